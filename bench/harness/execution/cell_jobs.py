@@ -1,4 +1,8 @@
-"""A method on cells: timing it, and judging each answer of a generator."""
+"""A method on cells: timing it, and judging each answer of a generator.
+
+A user's pairing or planner may be a generator that yields one answer after another. Each answer is
+a step, and the last one within the time limit counts.
+"""
 
 import pickle
 import warnings
@@ -32,7 +36,8 @@ from solvers.results import blank_plan, joined, some_pairing
 from solvers.subchannel.backend import StoppedEarly
 
 _WARM_UP_SECONDS = 0.1  # for a generator, which may never end
-_RETIME_SECONDS = 0.02
+_RETIME_SECONDS = 0.02  # for the loop in which a very short solve is timed again
+_WARM_UP_GAIN_FACTOR = 0.99  # makes the warm-up's cell differ from every cell that is timed
 
 
 class JudgedSteps(NamedTuple):
@@ -50,7 +55,7 @@ class JudgedSteps(NamedTuple):
 
 
 class Planned(NamedTuple):
-    """A plan, and for each cell whose rows are no pairing, by its place in the batch, why not."""
+    """A batch's plan. `reasons` says, by a cell's index, why its rows are no pairing, if so."""
 
     plan: Plan
     reasons: dict[int, str]
@@ -84,7 +89,8 @@ def timed_plan(
         start = clock.now()
         planned = _planned(call)
         seconds = clock.now() - start
-    result = Measured(planned, seconds, np.nan, _note_of(caught))
+    note = _note_from_warnings(caught)
+    result = Measured(planned, seconds, calibration_seconds=np.nan, note=note)
     if not (recorded and recorded.steps):
         return result
     if with_steps:
@@ -98,7 +104,7 @@ def timed_plan(
 
 
 def _planned(call: Callable[[], Plan]) -> Planned:
-    """Make the call. Rows that are no pairing cost only their cells."""
+    """Make the call. If some cells' rows are no pairing, keep the plan of the other cells."""
     try:
         return Planned(call(), {})
     except NoPairing as error:
@@ -108,8 +114,8 @@ def _planned(call: Callable[[], Plan]) -> Planned:
         return Planned(error.plan, reasons)
 
 
-def _note_of(caught: list[warnings.WarningMessage]) -> str:
-    """Give the first warning of a search that stopped early, and pass on any about the kernels."""
+def _note_from_warnings(caught: list[warnings.WarningMessage]) -> str:
+    """Give the first `StoppedEarly` warning as a note, or "". Warn again of uncompiled kernels."""
     for each in caught:
         if each.category is Uncompiled:
             warnings.warn(each.message, stacklevel=1)
@@ -124,21 +130,23 @@ def _limit_note(limit: float) -> str:
 def _judged_steps(method: Method, cells: Cell, seed: int, steps: list[bytes]) -> JudgedSteps:
     """Judge a generator's pickled answers to a flat batch. One that repeats is judged once."""
     number_of = {step: number for number, step in enumerate(dict.fromkeys(steps))}
-    count = cells.shape[0]
-    at_once = 1 if method.has_user_solver else max(1, block_size(cells.users) // count)
+    distinct_answers = map(pickle.loads, number_of)
+    cell_count = cells.shape[0]
+    # A user's solver has the time limit for each step, and may fail on one, so it gets them singly.
+    at_once = 1 if method.has_user_solver else max(1, block_size(cells.users) // cell_count)
     parts = []
-    for _, alike in groupby(map(pickle.loads, number_of), _form_of):
-        answers = list(alike)
+    for _, joinable in groupby(distinct_answers, _joining_key):
+        answers = list(joinable)
         for first in range(0, len(answers), at_once):
-            pulse()
+            pulse()  # starts the time limit anew
             parts.append(_judged_together(method, cells, seed, answers[first : first + at_once]))
-    plans = joined([plan for plan, _ in parts], (len(number_of), count))
-    valid = np.concatenate([valid for _, valid in parts]).reshape(-1, count)
-    return JudgedSteps(plans, valid, np.array([number_of[step] for step in steps]))
+    plans = joined([plan for plan, _ in parts], (len(number_of), cell_count))
+    valid = np.concatenate([valid for _, valid in parts]).reshape(-1, cell_count)
+    return JudgedSteps(plans, valid, order=np.array([number_of[step] for step in steps]))
 
 
-def _form_of(answer: Answer) -> object:
-    """Give what must be the same in answers that are joined into one."""
+def _joining_key(answer: Answer) -> object:
+    """Give what answers must share to be judged as one batch: their parts and precisions."""
     return answer.is_set, {name: part.dtype for name, part in answer.parts.items()}
 
 
@@ -147,7 +155,7 @@ def _judged_together(
 ) -> tuple[Plan, Mask]:
     """Judge several answers to the same cells as one batch, and say which of them are plans."""
     repeated = cells[np.tile(np.arange(cells.shape[0]), len(answers))]
-    is_batched = answers[0].pairs.ndim == 3
+    is_batched = answers[0].pairs.ndim == 3  # (B, K, M), where one cell's answer is (K, M)
     join = np.concatenate if is_batched else np.stack
     parts = {name: join([each.parts[name] for each in answers]) for name in answers[0].parts}
     whole = Answer(join([each.pairs for each in answers]), parts, answers[0].is_set)
@@ -156,7 +164,7 @@ def _judged_together(
     except Exception as error:
         # Only the last answer counts, so a user's solver may fail on an earlier one.
         failure = failure_of(error)
-        if failure.trace or failure.lost:
+        if failure.trace or failure.lost:  # the fault is ours, or the worker cannot go on
             raise
         return blank_plan(repeated), np.zeros(repeated.shape, bool)
     return plan, ~np.isin(np.arange(repeated.shape[0]), list(reasons))
@@ -186,6 +194,7 @@ class CellJob(Job):
 
     @property
     def kind(self) -> str:
+        """A text of all that decides what is compiled or loaded for this job."""
         cell = self.cell
         pairing = self.method.pairing
         # A trained network may take only one number of users, and load another for each.
@@ -196,6 +205,10 @@ class CellJob(Job):
         return str((self.method.solver.built_in, pairing.built_in, size, problem))
 
     def prepare(self) -> None:
+        """Run our half of a user's method on a small cell, so that its code is loaded.
+
+        That is our pairing around a user's solver, or our judge after a user's pairing or planner.
+        """
         if not self.is_users:
             return
         small = self._small_cell()
@@ -208,8 +221,12 @@ class CellJob(Job):
         evaluate(small, plan.pairs, point=plan.point)
 
     def warm_up(self) -> None:
+        """Solve one cell: a small one, but at full size for a user's pairing or planner."""
         self.reseed("warm-up")
-        cell = _like_the_first(self.cell) if self.method.pairing.is_users else self._small_cell()
+        if self.method.pairing.is_users:  # a trained network may take no other number of users
+            cell = _perturbed_first_cell(self.cell)
+        else:
+            cell = self._small_cell()
         timed_plan(self.method, cell, self.seed, limit=_WARM_UP_SECONDS)
 
     def run(self) -> Measured:
@@ -239,23 +256,31 @@ class CellJob(Job):
     def _small_cell(self) -> Cell:
         """Make a cell of the same kind, with at most two subchannels."""
         users = min(self.cell.users, 2 * self.cell.group_size)
-        return _like_the_first(first_users(self.cell, users))
+        return _perturbed_first_cell(first_users(self.cell, users))
 
 
-def _like_the_first(cells: Cell) -> Cell:
+def _perturbed_first_cell(cells: Cell) -> Cell:
     """Copy the first cell with slightly other gains, so that no method can remember its answer."""
     first = cells[(0,) * len(cells.shape)] if cells.shape else cells
-    by_subchannel = None if first.gain_subchannel is None else 0.99 * first.gain_subchannel
-    return replace(first, gain=0.99 * first.gain, gain_subchannel=by_subchannel)
+    by_subchannel = (
+        None if first.gain_subchannel is None else _WARM_UP_GAIN_FACTOR * first.gain_subchannel
+    )
+    return replace(first, gain=_WARM_UP_GAIN_FACTOR * first.gain, gain_subchannel=by_subchannel)
 
 
 def _replay(steps: Sequence[bytes], cells: Cell) -> Iterator[Answer]:
+    """Stand in for a generator, by yielding again the answers that it had yielded."""
     return map(pickle.loads, steps)
 
 
 @dataclass(frozen=True)
 class CellsJob(CellJob):
-    """One call for each part of a flat batch, whose first cell is the trial `first`."""
+    """One call of `solve_cell` for each part of a flat batch.
+
+    Attributes:
+        parts: The indices, in the batch, of each call's cells.
+        first: The number of the trial that the batch's first cell is.
+    """
 
     parts: tuple[range, ...]
     first: int
@@ -263,6 +288,7 @@ class CellsJob(CellJob):
     with_steps = True
 
     def each(self) -> Iterator[Measured | Failure]:
+        """Yield each part's result, or its `Failure`, and go on to the next part either way."""
         replies = self._replies() if self.method.pairing.engine else None
         for part in self.parts:
             self.reseed(self._instance(part))
@@ -287,6 +313,7 @@ class CellsJob(CellJob):
         return replace(self, cell=cells, instance=self._instance(part), yielded=steps)
 
     def _instance(self, part: range) -> str:
+        """Name a part by its first trial. The user's random generators are seeded by that name."""
         return f"trial-{self.first + part.start}"
 
     def _replies(self) -> Iterator[Reply]:

@@ -20,9 +20,10 @@ from bench.harness.storage.provenance import code_digest
 from problems.checks import BadInput
 
 _CONNECT_SECONDS = 10
-_IDLE_SECONDS = 10.0
-_SECONDS_BETWEEN_QUESTIONS = 1.0
-_ENDING = (distributed.Status.closing, distributed.Status.closed)
+_CLOSE_SECONDS = 5
+_IDLE_SECONDS = 10.0  # for which a runner is kept, in case its client sends another job
+_SECONDS_BETWEEN_CHECKS = 1.0
+_CLOSING_STATES = (distributed.Status.closing, distributed.Status.closed)
 
 # In a Dask worker: the runners that wait for a job, each with its client. A timer ends a runner
 # whose client was killed.
@@ -56,7 +57,7 @@ class ClusterPool:
     def submit(self, job: Job, limit: float) -> distributed.Future:
         self._check_connection()
         return self._client.submit(
-            _execute, _Sealed(job), limit, self._client.id, code_digest(), pure=False
+            _execute, _OpaqueJob(job), limit, self._client.id, code_digest(), pure=False
         )
 
     def wait(self, futures: list[Any], seconds: float) -> list[Any]:
@@ -67,6 +68,7 @@ class ClusterPool:
         return [future for future in futures if future.done()]
 
     def outcome(self, future: distributed.Future) -> JobOutcome:
+        """Give a finished job's outcome. A lost or ill-equipped cluster raises `OSError`."""
         try:
             return future.result()
         except distributed.KilledWorker:
@@ -77,11 +79,12 @@ class ClusterPool:
             raise OSError(f"install cnoma-bench on the cluster's workers too: {error}") from None
 
     def close(self) -> None:
+        """End this client's idle runners on the cluster, and disconnect."""
         if self._client.status == "running":
             with contextlib.suppress(OSError):
                 self._client.run(_close_idle, self._client.id, on_error="ignore")
         with contextlib.suppress(OSError):
-            self._client.close(timeout=5)
+            self._client.close(timeout=_CLOSE_SECONDS)
 
     def _count_threads(self) -> None:
         self._check_connection()
@@ -92,15 +95,15 @@ class ClusterPool:
             raise OSError(f"the Dask scheduler at {self._address} was lost")
 
 
-class _Sealed:
+class _OpaqueJob:
     """Hides a job from Dask, which looks inside a dataclass for futures, and would rebuild it."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
 
 
-class _Watch:
-    """Tells whether the current task is no longer wanted.
+class _AbandonmentCheck:
+    """A callable that tells whether the current Dask task is no longer wanted.
 
     Dask does not tell a running task that, so this asks the scheduler from time to time.
     """
@@ -108,34 +111,36 @@ class _Watch:
     def __init__(self) -> None:
         self._worker = distributed.get_worker()
         self._task = self._worker.get_current_task()
-        self._asked = time.monotonic()
+        self._last_checked = time.monotonic()
         self.abandoned = False
 
     def __call__(self) -> bool:
-        if self._worker.status in _ENDING:  # as it is once it has lost its scheduler
+        if self._worker.status in _CLOSING_STATES:  # as it is once it has lost its scheduler
             self.abandoned = True
-        if not self.abandoned and time.monotonic() - self._asked > _SECONDS_BETWEEN_QUESTIONS:
+        if not self.abandoned and time.monotonic() - self._last_checked > _SECONDS_BETWEEN_CHECKS:
             address = self._worker.address
             # The scheduler may be lost, or may have lost this worker.
             with contextlib.suppress(OSError, KeyError):
                 wanted = distributed.get_client().processing([address])[address]
                 self.abandoned = self._task not in wanted
-            self._asked = time.monotonic()
+            self._last_checked = time.monotonic()
         return self.abandoned
 
 
-def _execute(sealed: _Sealed, limit: float, client: str, digest: str) -> JobOutcome:
+def _execute(opaque: _OpaqueJob, limit: float, client: str, digest: str) -> JobOutcome:
     """Run a job in a Dask worker, and then keep its runner for the same client's next job."""
     if digest != code_digest():
         raise BadInput(
             "a Dask worker has another version of cnoma-bench; install the same one everywhere"
         )
     runner = _take_idle(client) or Runner()
-    runner.abandoned = watch = _Watch()
+    check = _AbandonmentCheck()
+    runner.abandoned = check
     try:
-        return runner.execute(sealed.job, limit)
+        return runner.execute(opaque.job, limit)
     finally:
-        timer = threading.Timer(0 if watch.abandoned else _IDLE_SECONDS, _close_if_idle, [runner])
+        seconds_kept = 0 if check.abandoned else _IDLE_SECONDS
+        timer = threading.Timer(seconds_kept, _close_if_idle, args=[runner])
         timer.daemon = True
         with _idle_lock:
             _idle[runner] = client, timer
@@ -147,16 +152,19 @@ def _take_idle(client: str) -> Runner | None:
     with _idle_lock:
         runner = next((runner for runner, (owner, _) in _idle.items() if owner == client), None)
         if runner:
-            _idle.pop(runner)[1].cancel()
+            _, timer = _idle.pop(runner)
+            timer.cancel()
         return runner
 
 
 def _close_if_idle(runner: Runner) -> None:
+    """Close a runner whose timer has run out, unless a job has taken it in the meantime."""
     with _idle_lock:
         if _idle.pop(runner, None):
             runner.close()
 
 
 def _close_idle(client: str) -> None:
+    """Close all the idle runners of one client in this Dask worker."""
     while runner := _take_idle(client):
         runner.close()

@@ -40,10 +40,10 @@ class Recorded(UserFunction):
         start = clock.now()
         returned = super().__call__(*arguments)
         if isinstance(returned, Iterator):
-            return self._last(returned, arguments[0], start)
+            return self._last_answer(returned, arguments[0], start)
         return returned
 
-    def _last(self, items: Iterator[object], cells: Cell, start: float) -> object:
+    def _last_answer(self, items: Iterator[object], cells: Cell, start: float) -> object:
         """Run the generator until it ends or meets the limit, and give its last answer.
 
         One that yields the rows of a single answer, or nothing, is passed on as it is.
@@ -53,28 +53,30 @@ class Recorded(UserFunction):
         for item in items:
             if last is None and is_row(item):
                 return chain([item], items)
-            self.met_limit = 0 < self._limit < clock.now() - start + self._seconds_copying
-            if self.met_limit and last is not None:
+            elapsed = clock.now() - start + self._seconds_copying
+            self.met_limit = 0 < self._limit < elapsed  # a limit of 0 is none
+            if self.met_limit and last is not None:  # a late answer counts only if it is the first
                 break
             last = self._record(item, cells)
         if last is None:
             return items
-        pulse()
+        pulse()  # starts the time limit anew, for judging the answer
         return last
 
     def _record(self, item: object, cells: Cell) -> Answer:
-        """Copy an answer, and send it to the parent in case the next step never ends.
+        """Copy an answer, and send it to the parent process in case the next step never ends.
 
-        That is never timed. But past the steps that are judged it counts against the limit, or a
-        million quick steps would outlast the limit many times.
+        This work is never part of the method's time. For the first `MOST_STEPS` answers it does not
+        count against the time limit either. For later ones it does, or a million quick steps would
+        outlast the limit many times.
         """
         start = time.perf_counter()
-        is_free = len(self.steps) < MOST_STEPS
-        with paused() if is_free else clock.stopped():
+        pauses_limit = len(self.steps) < MOST_STEPS
+        with paused() if pauses_limit else clock.stopped():
             answer = copied(item, self._kind, cells)
             content = pickle.dumps(answer)
             keep_step(self.steps, content)
             tell_parent(Message.STEP, content)
-        if not is_free:
+        if not pauses_limit:
             self._seconds_copying += time.perf_counter() - start
         return answer

@@ -45,8 +45,9 @@ class Job:
         A built-in solver has one worker for all the values of a swept option. User code has one
         for each value, since it may keep what it worked out under another.
         """
-        apart = [code for code in self.codes if code.is_users or code.kind == "solver"]
-        return tuple(code if code.is_users else code.as_typed() for code in apart)
+        # A built-in pairing needs no worker to itself.
+        isolated = [code for code in self.codes if code.is_users or code.kind == "solver"]
+        return tuple(code if code.is_users else code.as_typed() for code in isolated)
 
     @property
     def label(self) -> str:
@@ -71,7 +72,7 @@ class Job:
     def load(self) -> bool:
         """Import the methods, and say whether they all take batches."""
         self.reseed("import")
-        take_batches = [code.load() for code in self.codes]
+        take_batches = [code.load() for code in self.codes]  # a list, so that each one is loaded
         return all(take_batches)
 
     def prepare(self) -> None:
@@ -120,7 +121,8 @@ class CodeJob(Job):
 
 def seed_for(seed: int, instance: str) -> int:
     """Derive a 32-bit seed for one named instance of a run."""
-    return int.from_bytes(hashlib.sha256(f"{seed} {instance}".encode()).digest()[:4], "little")
+    digest = hashlib.sha256(f"{seed} {instance}".encode()).digest()
+    return int.from_bytes(digest[:4], "little")
 
 
 def seed_generators(seed: int, instance: str) -> None:
@@ -128,13 +130,15 @@ def seed_generators(seed: int, instance: str) -> None:
     number = seed_for(seed, instance)
     random.seed(number)
     np.random.seed(number)
-    seed_next_call(number)
-    if hasattr(sys.modules.get("torch"), "manual_seed"):
+    seed_next_call(number)  # MATLAB's generator
+    if hasattr(sys.modules.get("torch"), "manual_seed"):  # only if the user has imported it
         sys.modules["torch"].manual_seed(number)
 
 
 Result = TypeVar("Result")
 _ROUNDS = 5
+_CALIBRATION_ROUNDS = 3
+_SHORTEST_CALL = 1e-7  # seconds; it stands for a call that the clock measured as 0
 
 
 def time_once(call: Callable[[], Result]) -> tuple[Result, float]:
@@ -146,20 +150,27 @@ def time_once(call: Callable[[], Result]) -> tuple[Result, float]:
 
 def time_in_loop(call: Callable[[], object], budget: float) -> float:
     """Measure the seconds of one call, as the median of five loops of `budget` seconds in all."""
-    start = time.perf_counter()  # the budget is also for what the clock leaves out
+    # A first call tells how many fit. It is timed by the wall clock, since the budget must also
+    # cover the work that `clock` leaves out.
+    start = time.perf_counter()
     call()
-    calls = max(1, int(budget / _ROUNDS / max(time.perf_counter() - start, 1e-7)))
-    rounds = []
+    rough_seconds = max(time.perf_counter() - start, _SHORTEST_CALL)
+    calls_per_round = max(1, int(budget / _ROUNDS / rough_seconds))
+    seconds_per_call = []
     for _ in range(_ROUNDS):
         start = clock.now()
-        for _ in range(calls):
+        for _ in range(calls_per_round):
             call()
-        rounds.append((clock.now() - start) / calls)
-    return statistics.median(rounds)
+        seconds_per_call.append((clock.now() - start) / calls_per_round)
+    return statistics.median(seconds_per_call)
 
 
 def calibration() -> float:
     """Time a fixed piece of work. That tells a slower machine from a slower solver."""
-    return statistics.median(
-        time_once(lambda: sorted(str(n * 0.37) for n in range(100)))[1] for _ in range(3)
-    )
+    timings = [time_once(_calibration_work) for _ in range(_CALIBRATION_ROUNDS)]
+    return statistics.median(seconds for _, seconds in timings)
+
+
+def _calibration_work() -> list[str]:
+    """Format and sort some numbers. They are arbitrary: it only matters that they stay the same."""
+    return sorted(str(n * 0.37) for n in range(100))

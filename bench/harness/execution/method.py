@@ -42,7 +42,7 @@ class Method:
     def of(cls, solver: Given, pairing: Given) -> "Method":
         """Gather a solver and a pairing. A wrong name of a pairing is refused at once."""
         code = Code.gather(pairing, "pairing")
-        _traits(code)
+        _traits(code)  # raises for an unknown name
         return cls(Code.gather(solver), code)
 
     @classmethod
@@ -110,24 +110,29 @@ class Method:
 
     def _reporting(self, backend: Backend, report: Callable[[], None]) -> Backend:
         """Have the back-end call `report` once for each pair or group that it solves alone."""
-        if self.solver.engine:
+        if self.solver.engine:  # a `.m` function
             function: Any = self.solver.function().function
             reporting = replace(function, after_each_call=report)
             return backend_for(UserFunction(reporting, self.solver.spec.options))
         if backend.propose_one:
-            by_pair = pairwise(partial(_after, report, backend.propose_one))
+            by_pair = pairwise(partial(_report_and_propose, report, backend.propose_one))
             backend = replace(backend, solve=by_pair.solve)
         if backend.propose_group:
-            backend = replace(backend, propose_group=partial(_after, report, backend.propose_group))
+            backend = replace(
+                backend, propose_group=partial(_report_and_propose, report, backend.propose_group)
+            )
         return backend
 
 
 def _traits(pairing: Code) -> Pairing:
+    """Look up what a pairing declares that it can do, without running any user code."""
     return pairing_for(pairing.built_in) if pairing.built_in else user_pairing(pairing.text)
 
 
-def _after(first: Callable[[], None], propose: Callable[[Any], object], problem: object) -> object:
-    first()
+def _report_and_propose(
+    report: Callable[[], None], propose: Callable[[Any], object], problem: object
+) -> object:
+    report()
     return propose(problem)
 
 
@@ -139,11 +144,12 @@ def gather_all(
         return [Code.gather(method, kind, name) for name, method in methods.items()]
     if isinstance(methods, str) or callable(methods) or not isinstance(methods, Iterable):
         return [] if methods is None else [Code.gather(methods, kind)]
-    codes = list(dict.fromkeys(Code.gather(method, kind) for method in methods))
+    gathered = (Code.gather(method, kind) for method in methods)
+    codes = list(dict.fromkeys(gathered))  # one that is given twice counts once
     names = [code.text for code in codes]
-    if twice := [name for name in names if names.count(name) > 1]:
+    if clashing := [name for name in names if names.count(name) > 1]:
         raise BadInput(
-            f"two {kind}s are called {twice[0]}: give them as a dictionary, whose keys are then "
+            f"two {kind}s are called {clashing[0]}: give them as a dictionary, whose keys are then "
             "their names"
         )
     return codes
@@ -152,22 +158,27 @@ def gather_all(
 def combine(
     solvers: Sequence[Choice], pairings: Sequence[Choice], default_pairing: str = DEFAULT_PAIRING
 ) -> list[tuple[Choice | str, Choice | str]]:
-    """Put each solver under each pairing that takes it. An empty list stands for the default."""
+    """List each (solver, pairing) that goes together, both as they were given.
+
+    Some pairings work with only one solver. With no solvers, each pairing gets that one, or else
+    the default. With no pairings, the solvers get `default_pairing`. A pairing that takes none of
+    the solvers is refused.
+    """
     asked: Sequence[Choice | str] = [default_pairing] if solvers and not pairings else pairings
-    rules = {Code.gather(each, "pairing"): each for each in asked}
-    needs = {rule: _traits(rule).solver for rule in rules}
+    as_given = {Code.gather(each, "pairing"): each for each in asked}
+    only_solver = {pairing: _traits(pairing).solver for pairing in as_given}
     if not solvers:
-        return [(needed or DEFAULT_SOLVER, rules[rule]) for rule, needed in needs.items()]
-    named = [(solver, Code.gather(solver).spec.name) for solver in solvers]
+        return [(only_solver[pairing] or DEFAULT_SOLVER, as_given[pairing]) for pairing in as_given]
+    named_solvers = [(solver, Code.gather(solver).spec.name) for solver in solvers]
     series = [
-        (solver, rule)
-        for (solver, name), rule in product(named, rules)
-        if needs[rule] in (None, name)
+        (solver, pairing)
+        for (solver, solver_name), pairing in product(named_solvers, as_given)
+        if only_solver[pairing] in (None, solver_name)
     ]
-    taken = {rule for _, rule in series}
-    if unmet := [rule for rule in rules if rule not in taken]:
-        raise BadInput(f"the {unmet[0]} needs --solver {needs[unmet[0]]}")
-    return [(solver, rules[rule]) for solver, rule in series]
+    used = {pairing for _, pairing in series}
+    if unused := [pairing for pairing in as_given if pairing not in used]:
+        raise BadInput(f"the {unused[0]} needs --solver {only_solver[unused[0]]}")
+    return [(solver, as_given[pairing]) for solver, pairing in series]
 
 
 def methods_of(

@@ -38,7 +38,7 @@ class Failure(NamedTuple):
 
     Attributes:
         verdict: "error", "timeout" or "skipped".
-        final: Whether a part of the batch would fare no better.
+        final: Whether it is no use to ask again for a smaller part of the batch.
         lost: Whether it ended the worker.
         trace: The traceback, but only if the fault is ours.
     """
@@ -70,17 +70,21 @@ class JobOutcome(NamedTuple):
 def failure_of(error: BaseException, call: object = None) -> Failure:
     """Turn an exception into a `Failure`, and decide whose fault it is.
 
-    `call` is what raised it. If that is a method of a job without user code, no user is at fault.
+    It may be the user's code, the input, or the machine. Anything else is a bug of ours, and only
+    that gets a traceback. `call` is what raised the exception: if that is a method of a job without
+    user code, no user's code is at fault.
     """
     if isinstance(error, Unsupported):
         return Failure("skipped", str(error), final=True)
-    may_be_users = getattr(getattr(call, "__self__", None), "is_users", True)
-    words = f"{type(error).__name__}: {error!s:.300}"
+    job = getattr(call, "__self__", None)
+    may_be_users = getattr(job, "is_users", True)
+    summary = f"{type(error).__name__}: {error!s:.300}"
     if may_be_users and not raised_by_us(error):
         where = _line_in_user_code(error)
+        # A refusal with no line of the user's to show is worded as any other, below.
         if where or not isinstance(error, BadInput):
-            return Failure("error", f"{words}{where}{advice_on(error)}")
-    if isinstance(error, BadInput | ModuleNotFoundError):
+            return Failure("error", f"{summary}{where}{advice_on(error)}")
+    if isinstance(error, BadInput | ModuleNotFoundError):  # its message is meant for the user
         return Failure(
             "error",
             str(error),
@@ -88,8 +92,8 @@ def failure_of(error: BaseException, call: object = None) -> Failure:
             lost=isinstance(error, EngineEnded),
         )
     if isinstance(error, OSError | MemoryError):  # the machine's fault
-        return Failure("error", words)
-    return Failure("error", words, final=True, trace="".join(traceback.format_exception(error)))
+        return Failure("error", summary)
+    return Failure("error", summary, final=True, trace="".join(traceback.format_exception(error)))
 
 
 def raised_by_us(error: BaseException) -> bool:
@@ -106,11 +110,13 @@ def _line_in_user_code(error: BaseException) -> str:
     outside = [frame for frame in frames if not is_ours(frame.filename)]
     if not outside:
         return ""
-    last = [frame for frame in outside if frame.filename == outside[0].filename][-1]
+    method_file = outside[0].filename  # the first file outside ours that was called
+    last = [frame for frame in outside if frame.filename == method_file][-1]
     return f" ({Path(last.filename).name}, line {last.lineno})"
 
 
 def _is_user_frame(frame: FrameType) -> bool:
+    """Tell whether a frame of a traceback is user code, or our wrapper that calls user code."""
     # User code may be compiled or installed, so its file alone does not tell.
     calls_user_code = frame.f_code.co_qualname.startswith(f"{UserFunction.__name__}.")
     if calls_user_code or frame.f_globals.get("__name__") == "__main__":

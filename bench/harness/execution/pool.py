@@ -11,24 +11,34 @@ from bench.harness.execution.process import spare_descriptors
 from bench.harness.execution.runner import RESERVED_DESCRIPTORS, Runner
 from solvers.libraries import core_count, import_part
 
+_DESCRIPTORS_PER_JOB = 2  # one for its worker, and one for a file that it may be reading
+
 
 class Pool(Protocol):
-    """Runs jobs side by side. `capacity` is how many should be under way at once."""
+    """Runs jobs side by side."""
 
-    def capacity(self) -> int: ...
-    def submit(self, job: Job, limit: float) -> Any: ...
-    def wait(self, futures: list[Any], seconds: float) -> list[Any]: ...
-    def outcome(self, future: Any) -> JobOutcome: ...
-    def close(self) -> None: ...
+    def capacity(self) -> int:
+        """Say how many jobs should be under way at once."""
+
+    def submit(self, job: Job, limit: float) -> Any:
+        """Start a job, with `limit` seconds for each solve, and give its future."""
+
+    def wait(self, futures: list[Any], seconds: float) -> list[Any]:
+        """Wait up to `seconds` for one of the futures to finish, and list those that have."""
+
+    def outcome(self, future: Any) -> JobOutcome:
+        """Give the outcome of a finished future."""
+
+    def close(self) -> None:
+        """Give up the jobs that are under way, and end the workers."""
 
 
 def open_pool(jobs: int | None, scheduler: str | None) -> Pool:
     """Connect to a Dask scheduler, or else run `jobs` at once here: by default, one a core."""
     if scheduler:
         return import_part("bench.harness.execution.cluster").ClusterPool(scheduler, jobs)
-    # Each job needs a descriptor for its worker, and may be reading a file.
-    most = (spare_descriptors() - RESERVED_DESCRIPTORS) // 2
-    return LocalPool(max(1, min(jobs or core_count(), most)))
+    most_jobs = (spare_descriptors() - RESERVED_DESCRIPTORS) // _DESCRIPTORS_PER_JOB
+    return LocalPool(max(1, min(jobs or core_count(), most_jobs)))
 
 
 class LocalPool:
@@ -37,6 +47,7 @@ class LocalPool:
     def __init__(self, jobs: int) -> None:
         self._closing = threading.Event()
         self._runners = [Runner(self._closing.is_set) for _ in range(jobs)]
+        # The runner that was used last is used next, since its workers are already started.
         self._idle: queue.LifoQueue[Runner] = queue.LifoQueue()
         for runner in self._runners:
             self._idle.put(runner)

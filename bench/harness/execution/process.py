@@ -31,25 +31,33 @@ _THREAD_VARIABLES = (
 
 # Ctrl-C reaches every process of a terminal, and is the parent's to act on.
 _PRELUDE = "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-# The parent's path may begin with a user's folder, which may have a `bench` of its own.
-_FIND_US = (
-    "root, *path = sys.argv[{}:]; sys.path.insert(0, root); import bench; sys.path[:] = path; "
+# Import our `bench` before taking over the parent's path: that may begin with a user's folder,
+# which may have another `bench`. `_python` puts our folder and that path after the arguments.
+_IMPORT_OUR_PACKAGE = (
+    "root, *path = sys.argv[1 + {arguments}:]; "
+    "sys.path.insert(0, root); import bench; sys.path[:] = path; "
 )
-_WORKER = _PRELUDE + _FIND_US.format(1) + "from bench.harness.execution.worker_loop import main; "
+_WORKER = (
+    _PRELUDE
+    + _IMPORT_OUR_PACKAGE.format(arguments=0)
+    + "from bench.harness.execution.worker_loop import main; "
+)
 # The guard ends a worker whose parent is gone. It is a separate process, because a solver that
 # hangs in C code lets no other thread run. Nothing is ever written to its input, which closes when
 # the parent ends, however it ends. Until then it imports nothing.
 _GUARD = (
     _PRELUDE
     + "signal.signal(signal.SIGTERM, signal.SIG_IGN); sys.stdin.buffer.read(); "
-    + _FIND_US.format(3)
+    + _IMPORT_OUR_PACKAGE.format(arguments=2)
     + "from bench.harness.execution.process import end_orphans; end_orphans()"
 )
 
-_CLOCK_SLACK = 5.0  # seconds
-# Starting a process takes several file descriptors for a moment.
+_CLOCK_SLACK = 5.0  # seconds, in case a descendant's start is recorded as before its worker's
+_EXIT_SECONDS = 0.5  # for a worker whose pipe has closed to end, so that its true status is read
+# Starting a process takes several file descriptors for a moment, so one is started at a time.
 _starting = threading.Lock()
 
+_FIRST_WINDOWS_FAULT = 0xC0000000  # Windows reports a crash as an exit status from here on
 _WINDOWS_FAULTS = {
     0xC0000005: "access violation",
     0xC000001D: "illegal instruction",
@@ -61,29 +69,27 @@ _WINDOWS_FAULTS = {
 
 
 class GuardedProcess:
-    """A worker's process and its guard, with the streams `input` and `output` of the worker."""
+    """A worker's process, and a guard process that ends it if its parent dies.
+
+    `input` and `output` are the streams to the worker and from it.
+
+    Args:
+        scratch: The folder for the worker's temporary files.
+        echo: Whether the worker's standard error is shown.
+    """
 
     def __init__(self, scratch: str, echo: bool = False) -> None:
         # Windows keeps the names of variables in capitals.
         self._mark = f"CNOMA_WORKER_{uuid.uuid4().hex.upper()}"
-        forced = {
-            self._mark: "1",
-            "MPLBACKEND": "agg",
-            **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch),
-        }
-        # What a method prints must never fail for a character that the console's encoding lacks.
-        forced["PYTHONIOENCODING"] = (
-            os.environ.get("PYTHONIOENCODING", "").partition(":")[0] + ":backslashreplace"
-        )
-        variables = dict.fromkeys(_THREAD_VARIABLES, "1") | dict(os.environ) | forced
+        variables = _worker_environment(self._mark, scratch)
         with _starting:
             self._worker, self.input, self.output = _start_worker(variables, echo)
             try:
                 self._guard = _python(
                     _GUARD,
-                    [str(self._worker.pid), self._mark],
-                    _lifeline(os.getpid()),
-                    subprocess.DEVNULL,
+                    arguments=[str(self._worker.pid), self._mark],
+                    stdin=_lifeline(os.getpid()),
+                    stdout=subprocess.DEVNULL,
                 )
             except OSError:
                 self._worker.kill()
@@ -100,9 +106,9 @@ class GuardedProcess:
         return self._worker.poll() is None
 
     def cause_of_end(self) -> str:
-        """Say in words how a worker ended whose pipe has closed."""
+        """Clean up after a worker whose pipe has closed, and say in words how it ended."""
         with suppress(subprocess.TimeoutExpired):
-            self._worker.wait(0.5)
+            self._worker.wait(_EXIT_SECONDS)
         self.end()
         return describe_status(self._worker.returncode)
 
@@ -119,32 +125,48 @@ class GuardedProcess:
 
 
 def spare_descriptors() -> int:
-    """Count the files that this process may still open. A worker takes one, of 256 on a Mac."""
+    """Count how many more files, pipes and sockets this process may open.
+
+    That limits the number of workers, since each holds one descriptor open here, and macOS allows
+    only 256 by default. On Windows, or where the system states no limit, it is `sys.maxsize`.
+    """
     if sys.platform == "win32":
         return sys.maxsize
-    most = os.sysconf("SC_OPEN_MAX")
-    return most - psutil.Process().num_fds() if most > 0 else sys.maxsize
+    limit = os.sysconf("SC_OPEN_MAX")
+    return limit - psutil.Process().num_fds() if limit > 0 else sys.maxsize
 
 
 def describe_status(status: int) -> str:
     """Put a process's exit status into words."""
-    if status >= 0xC0000000:
+    if status >= _FIRST_WINDOWS_FAULT:
         fault = _WINDOWS_FAULTS.get(status, "system error")
         return f"the method's process crashed: {fault} (0x{status:08X})"
     if status >= 0:
         return f"the method's process exited with status {status}"
-    names = {number.value: number.name for number in signal.Signals}
-    return (
-        f"the method's process crashed: {signal.strsignal(-status)} ({names.get(-status, -status)})"
-    )
+    number = -status  # of the signal that ended it
+    name = {each.value: each.name for each in signal.Signals}.get(number, number)
+    return f"the method's process crashed: {signal.strsignal(number)} ({name})"
+
+
+def _worker_environment(mark: str, scratch: str) -> dict[str, str]:
+    """Make a worker's environment variables. Only the numbers of threads yield to the user's."""
+    encoding = os.environ.get("PYTHONIOENCODING", "").partition(":")[0]
+    forced = {
+        mark: "1",
+        "MPLBACKEND": "agg",  # a method that plots must not open a window
+        **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch),
+        # What a method prints must never fail for a character that the console's encoding lacks.
+        "PYTHONIOENCODING": f"{encoding}:backslashreplace",
+    }
+    return dict.fromkeys(_THREAD_VARIABLES, "1") | dict(os.environ) | forced
 
 
 def _start_worker(
     variables: dict[str, str], echo: bool
 ) -> tuple[subprocess.Popen[bytes], IO[bytes], IO[bytes]]:
-    """Start a worker, and give it with the streams to it and from it.
+    """Start a worker, and return its process, the stream to it, and the stream from it.
 
-    Where a socket can stand for two pipes, they share one descriptor.
+    Outside Windows, one socket carries both streams. It takes one descriptor, and two pipes two.
     """
     code = f"{_WORKER}main(is_timed={not echo})"
     if sys.platform == "win32":
@@ -154,7 +176,7 @@ def _start_worker(
     ours, theirs = socket.socketpair()
     with ours, theirs:  # ours stays open for as long as one of its streams does
         for end in (ours, theirs):
-            end.settimeout(None)
+            end.settimeout(None)  # blocking, whatever `socket.setdefaulttimeout` was given
         return (
             _python(code, [], theirs, theirs, variables, echo),
             ours.makefile("wb"),
@@ -163,8 +185,12 @@ def _start_worker(
 
 
 @cache
-def _lifeline(process: int) -> int:
-    """Open the pipe that this process's guards read. It holds the other end, and never writes."""
+def _lifeline(process_id: int) -> int:
+    """Open the pipe that this process's guards read, and give its reading end.
+
+    This process holds the writing end open and never writes, so the pipe closes only when the
+    process ends. `process_id` is only the key of the cache, so that a forked child opens another.
+    """
     return os.pipe()[0]
 
 
@@ -192,28 +218,30 @@ def _python(
 def end_family(worker: psutil.Process | None, mark: str) -> None:
     """Kill a worker, every process that has its mark, and all their descendants."""
     since = (worker or psutil.Process()).create_time() - _CLOCK_SLACK
+    known = [worker] if worker else []
     ended: set[psutil.Process] = set()
     # Again until none is left, since one may have started another in the meantime.
-    while members := _with_descendants([*filter(None, [worker]), *_marked(mark, since)]) - ended:
+    while members := _with_descendants(known + _processes_with_mark(mark, since)) - ended:
         for process in members:
             with suppress(psutil.Error):
                 process.kill()
         ended |= members
-        worker = None
+        known = []  # the worker is dead, so later rounds go by the mark alone
 
 
 def end_orphans() -> None:
-    """End the family of the worker that the guard's arguments name, once its parent is gone."""
+    """End a worker and all that it started. Its guard calls this once their parent is gone."""
+    worker_id, mark = sys.argv[1:3]
     worker = None
     with suppress(psutil.Error):
-        found = psutil.Process(int(sys.argv[1]))
-        # A process that is younger than the guard has only inherited the number.
+        found = psutil.Process(int(worker_id))
+        # The worker started before its guard. A younger process has only inherited its number.
         if found.create_time() <= psutil.Process().create_time():
             worker = found
-    end_family(worker, sys.argv[2])
+    end_family(worker, mark)
 
 
-def _marked(mark: str, since: float) -> list[psutil.Process]:
+def _processes_with_mark(mark: str, since: float) -> list[psutil.Process]:
     """Find the processes that have the mark, among those that started after a time."""
     marked = []
     for number in psutil.pids():
@@ -225,7 +253,10 @@ def _marked(mark: str, since: float) -> list[psutil.Process]:
 
 
 def _with_descendants(processes: list[psutil.Process]) -> set[psutil.Process]:
-    """Add their descendants, but leave out MATLAB's service host, which is meant to outlive it."""
+    """Gather these processes and their descendants, but not MATLAB's service host.
+
+    That host is meant to outlive the MATLAB that started it.
+    """
     members: set[psutil.Process] = set()
     for process in processes:
         if process not in members:

@@ -18,6 +18,9 @@ _RETIME_LIMIT = 1.0  # seconds for that loop
 _GRACE = 0.1  # seconds past the limit, in which an answer that was found in time can arrive
 _LEAST_WARM_UP_LIMIT = 5.0  # seconds
 RESERVED_DESCRIPTORS = 12  # for starting a worker, and for the files of the run
+# Repeats that are so many times as quick as a first solve of over so many seconds were looked up.
+_CACHED_SPEED_UP = 100
+_CACHED_ABOVE_SECONDS = 1e-4
 
 _WorkerKey = tuple[Code, ...]
 
@@ -45,7 +48,7 @@ class Runner:
         self._echo = echo
         self._workers: dict[_WorkerKey, _Loaded] = {}
         self._missing: dict[_WorkerKey, Failure] = {}  # methods whose library is not installed
-        self._never_warm: set[_WorkerKey] = set()  # methods whose warm-up has cost a worker
+        self._skipping_warm_up: set[_WorkerKey] = set()  # methods whose warm-up has cost a worker
         self._scratch = scratch_folder()
 
     def __enter__(self) -> "Runner":
@@ -61,7 +64,10 @@ class Runner:
         self._scratch.cleanup()
 
     def load(self, job: Job) -> _Loaded | Failure:
-        """Find or start a worker that has the job's methods imported."""
+        """Find or start a worker that has the job's methods imported, or say why there is none.
+
+        If file descriptors run short, the oldest workers are closed first.
+        """
         key = job.worker_key
         loaded = self._workers.get(key)
         if loaded and loaded.worker.alive:
@@ -74,9 +80,11 @@ class Runner:
             oldest = next(iter(self._workers))
             self._workers.pop(oldest).worker.close()
         worker = Worker(lambda: self.abandoned(), self._scratch.name, self._echo)
-        loaded = self._workers[key] = _Loaded(worker)
+        loaded = _Loaded(worker)
+        self._workers[key] = loaded
         try:
-            worker.call(int, 0)  # the interpreter's start is no part of a method's set-up
+            # A call that does nothing waits for the interpreter, whose start is no part of set-up.
+            worker.call(int, limit=0)
             start = time.perf_counter()
             result = worker.call(job.load, SETUP_LIMIT)
         except WorkerLost as lost:
@@ -107,7 +115,7 @@ class Runner:
         try:
             result = _measure(loaded.worker, job)
         except WorkerLost as lost:
-            result = self._after_loss(lost, job, 0)
+            result = self._result_after_loss(lost, job, done=0)
         return JobOutcome(result, setup, processor())
 
     def stream(self, job: Job, limit: float) -> Iterator[Measured | Failure]:
@@ -119,14 +127,18 @@ class Runner:
             return
         done = 0
         try:
-            for result in loaded.worker.stream(job.each, limit and limit + _GRACE):
+            for result in loaded.worker.stream(job.each, _with_grace(limit)):
                 yield result
                 done += 1
         except WorkerLost as lost:
-            yield self._after_loss(lost, job, done)
+            yield self._result_after_loss(lost, job, done)
 
-    def _after_loss(self, lost: WorkerLost, job: Job, done: int) -> Measured | Failure:
-        """Give the failure. But if a generator met the limit, judge its last answer instead."""
+    def _result_after_loss(self, lost: WorkerLost, job: Job, done: int) -> Measured | Failure:
+        """Give the result of the solve that cost the worker, which `done` results came before.
+
+        That is a failure, unless a generator had yielded answers before its time ran out. A new
+        worker then judges the last of those.
+        """
         if not (isinstance(lost, TimedOut) and lost.steps):
             return lost.failure(job.time_limit)
         loaded = self._prepare(job)
@@ -144,20 +156,20 @@ class Runner:
         loaded = self.load(job)
         if isinstance(loaded, Failure) or job.kind in loaded.warm_up_seconds:
             return loaded
-        patience = SETUP_LIMIT
+        warm_up_limit = SETUP_LIMIT
         if job.is_users and job.time_limit:  # one that hangs should cost little more than a row
-            patience = max(job.time_limit, _LEAST_WARM_UP_LIMIT)
-        skips_warm_up = job.worker_key in self._never_warm
+            warm_up_limit = max(job.time_limit, _LEAST_WARM_UP_LIMIT)
+        skips_warm_up = job.worker_key in self._skipping_warm_up
         start = time.perf_counter()
         try:
             loaded.worker.call(job.prepare, SETUP_LIMIT)
             if not skips_warm_up:
-                loaded.worker.call(job.warm_up, patience)
+                loaded.worker.call(job.warm_up, warm_up_limit)
         except WorkerLost as lost:
             if skips_warm_up:
                 return Failure("error", str(lost) or "the set-up did not end", lost=True)
             # The warm-up's problem is not one of the run's, so this mishap gets no row.
-            self._never_warm.add(job.worker_key)
+            self._skipping_warm_up.add(job.worker_key)
             return self._prepare(job)
         loaded.warm_up_seconds[job.kind] = time.perf_counter() - start
         return loaded
@@ -166,19 +178,28 @@ class Runner:
 def _measure(worker: Worker, job: Job) -> Measured | Failure:
     """Run the job, time it again if it was very short, and hold it to its limit."""
     allowed = job.time_limit * job.solves
-    result: Measured | Failure = worker.call(job.run, allowed and allowed + _GRACE)
+    result: Measured | Failure = worker.call(job.run, _with_grace(allowed))
     if isinstance(result, Failure) or result.is_from_generator:
         return result
     if result.seconds < _LOOP_BELOW:
         with contextlib.suppress(WorkerLost):  # the first answer and its time stand
             seconds = worker.call(job.retime, _RETIME_LIMIT)
-            if isinstance(seconds, float) and not _remembered(result.seconds, seconds):
+            if isinstance(seconds, float) and not _repeats_were_cached(result.seconds, seconds):
                 result = result._replace(seconds=seconds)
     if allowed and result.seconds > allowed:
         return TimedOut().failure(job.time_limit)
     return result
 
 
-def _remembered(first: float, repeated: float) -> bool:
-    """Tell whether the repeats only looked up the first answer. No cold start is this slow."""
-    return first > 1e-4 and first > 100 * repeated
+def _repeats_were_cached(first_seconds: float, repeat_seconds: float) -> bool:
+    """Tell whether a solve's repeats were so quick that they only looked up its first answer.
+
+    A cold start alone does not make a first solve that much slower.
+    """
+    is_measurable = first_seconds > _CACHED_ABOVE_SECONDS
+    return is_measurable and first_seconds > _CACHED_SPEED_UP * repeat_seconds
+
+
+def _with_grace(limit: float) -> float:
+    """Give the deadline for a time limit. A limit of 0 is none, and stays so."""
+    return limit + _GRACE if limit else 0.0

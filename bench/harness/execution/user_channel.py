@@ -12,7 +12,8 @@ from bench.harness.execution.user_methods import shared_runner
 from problems.channels.contract import call_channel
 from problems.checks import BadInput, Floats
 
-_seen_to_repeat: set[Code] = set()
+# The channels that ignore `rng`, but were seen to give the same gains for the same seed.
+_seen_reproducible: set[Code] = set()
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class ChannelInWorker:
     seed: int = 0
 
     def __call__(self, rng: np.random.Generator, users: int, count: int) -> dict[str, Floats]:
-        state = str(rng.bit_generator.state["state"])
+        """Draw `count` cells in the worker. Any failure there raises `BadInput` here."""
+        state = str(rng.bit_generator.state["state"])  # it seeds the worker's global generators
         job = _Draw(self.code, rng, users, count, seed=self.seed, instance=state)
         result = shared_runner().execute(job, self.limit * count).result
         if isinstance(result, Failure):
@@ -45,13 +47,14 @@ class _Draw(CodeJob):
     count: int
 
     def run(self) -> Measured:
-        unused = deepcopy(self.rng)
+        """Draw the cells. The first time that a channel ignores `rng`, check that it repeats."""
+        rng_before = deepcopy(self.rng)
         gains = self._draw(self.rng)
-        ignores_rng = self.rng.bit_generator.state == unused.bit_generator.state
-        if ignores_rng and self.code not in _seen_to_repeat:
-            _check_same(gains, self._draw(unused))
-            _seen_to_repeat.add(self.code)
-        return Measured(gains, 0.0, np.nan)
+        ignores_rng = self.rng.bit_generator.state == rng_before.bit_generator.state
+        if ignores_rng and self.code not in _seen_reproducible:
+            _check_same(gains, self._draw(rng_before))
+            _seen_reproducible.add(self.code)
+        return Measured(gains, seconds=0.0, calibration_seconds=np.nan)
 
     def _draw(self, rng: np.random.Generator) -> dict[str, Floats]:
         self.reseed(self.instance)
@@ -59,7 +62,7 @@ class _Draw(CodeJob):
 
 
 def _check_same(gains: dict[str, Floats], again: dict[str, Floats]) -> None:
-    """Refuse a channel that draws from a generator which we cannot seed."""
+    """Refuse a channel whose two draws differ: it uses a generator that we cannot seed."""
     for name, part in gains.items():
         if not np.array_equal(part, again.get(name, ()), equal_nan=True):
             raise BadInput(

@@ -31,6 +31,8 @@ from solvers.cell.pairings.registry import pairing_for
 from solvers.subchannel.backend import Backend, Unsupported
 from solvers.subchannel.registry import MODULES, backend_for, builder_of
 
+_DIGEST_LENGTH = 16  # hexadecimal digits
+
 
 @dataclass(frozen=True)
 class Code:
@@ -78,15 +80,17 @@ class Code:
 
     @classmethod
     def _of_text(cls, text: str, kind: str) -> "Code":
+        """Gather a name such as "slsqp[starts=5]" or "mine.py:solve", with the user's files."""
         spec = parse(text, kind)
         if kind == "planner" and not spec.is_users:
             raise BadInput(f"{kind} {text!r}: name your own function, as in mine.py:plan")
         sources = sources_of(spec.name, kind) if spec.is_users else None
-        engine = find_engine()[0] if spec.is_matlab else ""
+        engine, _ = find_engine() if spec.is_matlab else ("", "")
         return cls(text, kind, text, sources=(sources,) if sources else (), engine=engine)
 
     @classmethod
     def _of_function(cls, function: Callable[..., object], kind: str, name: str) -> "Code":
+        """Pickle a Python function, with the user's modules that it needs."""
         try:
             pickled, digest, sources = pack(function)
         except Exception as error:
@@ -122,25 +126,28 @@ class Code:
         return f"{self.spec.name}[{','.join(options)}]"
 
     def digests(self) -> dict[str, str]:
-        """Hash all that must be the same for a run to be resumed."""
+        """Give by name all that must be the same to resume a run. Most are hashes of files."""
         files = {
-            name: hashlib.sha256(text).hexdigest()[:16]
+            name: hashlib.sha256(text).hexdigest()[:_DIGEST_LENGTH]
             for each in self.sources
             for name, text in each.files
         }
-        more = {"the function": self.function_digest, "the engine": self.engine}
-        more["the name"] = self.typed if self.is_named else ""
-        return files | {name: value for name, value in more.items() if value}
+        others = {
+            "the function": self.function_digest,
+            "the engine": self.engine,
+            "the name": self.typed if self.is_named else "",  # what a chosen name stands for
+        }
+        return files | {name: value for name, value in others.items() if value}
 
     def option_names(self) -> list[str]:
-        """List its arguments after the problem, and whatever stands in its brackets.
+        """List its options: its function's arguments after the problem, and any in its brackets.
 
         A user's file is run for this, in a worker.
         """
         return list(dict.fromkeys([*_declared_options(self.as_typed()), *self.spec.options]))
 
     def as_typed(self) -> "Code":
-        """Take back the values that `with_options` gave it."""
+        """Give a copy without the values that `with_options` gave it."""
         return replace(self, options={}, options_digest="") if self.options else self
 
     def with_options(self, /, **values: object) -> "Code":
@@ -160,6 +167,7 @@ class Code:
             return self.function().is_batched and not self.engine
         if self.kind == "solver":
             return self.backend().propose_one is None
+        # A pairing whose time grows faster than a power of the size is asked cell by cell.
         return pairing_for(self.built_in).power_law
 
     def backend(self) -> Backend:
@@ -175,7 +183,7 @@ class Code:
 
     def function(self) -> UserFunction:
         """Load a user's function into this process."""
-        return _function(self)
+        return _loaded_function(self)
 
 
 # A name as typed, a function, or either after `Code.gather`.
@@ -204,7 +212,8 @@ def _users_backend(code: Code) -> Backend:
 
 
 @lru_cache(maxsize=64)
-def _function(code: Code) -> UserFunction:
+def _loaded_function(code: Code) -> UserFunction:
+    """Load a user's function from its file or its pickle, with its options, once for each code."""
     if code.typed:
         with engine_chosen(code.engine):
             return user_method(_local_name(code), code.kind, code.spec.options)
@@ -214,10 +223,12 @@ def _function(code: Code) -> UserFunction:
 
 
 def _neighbours(code: Code) -> Neighbours:
+    """Give the user's modules that a pickled function may import, as they lie on this machine."""
     return Neighbours(each._replace(root=str(_local_root(each))) for each in code.sources)
 
 
 def _unpickled(code: Code) -> Callable[..., object]:
+    """Unpickle a function, with the user's modules within reach, or raise `BadInput`."""
     try:
         with _neighbours(code):
             function: Callable[..., object] = pickle.loads(code.pickled)
@@ -238,26 +249,31 @@ def _local_name(code: Code) -> str:
     source, function = split(code.spec.name, code.kind)
     if not is_file(source):
         return code.spec.name
-    path = root / sources.files[0][0]
+    main_file, _ = sources.files[0]
+    path = root / main_file
     return f"{path}:{function}" if function else str(path)
 
 
 def _local_root(sources: Sources) -> Path:
-    """Find or make a folder that holds exactly these files, and put it first on the path."""
+    """Find or make a folder that holds exactly these files.
+
+    The folder is put first on `sys.path`, and this process stops writing bytecode files.
+    """
     root = Path(sources.root)
-    if not all(
+    is_as_gathered = all(
         (root / name).is_file() and (root / name).read_bytes() == text
         for name, text in sources.files
-    ):
+    )
+    if not is_as_gathered:
         # This is another machine, or the user has edited a file since the run began.
-        root = Path(_copy(sources).name).resolve()
+        root = Path(_written_to_scratch(sources).name).resolve()
     put_first_on_path(root)
     sys.dont_write_bytecode = True
     return root
 
 
 @cache
-def _copy(sources: Sources) -> tempfile.TemporaryDirectory[str]:
+def _written_to_scratch(sources: Sources) -> tempfile.TemporaryDirectory[str]:
     """Write the files into a folder, which lasts as long as this process."""
     folder = scratch_folder()
     root = Path(folder.name)
@@ -269,7 +285,11 @@ def _copy(sources: Sources) -> tempfile.TemporaryDirectory[str]:
 
 @lru_cache(maxsize=64)
 def _declared_options(code: Code) -> list[str]:
-    """List the options in its function's signature."""
+    """List the options in the signature of a code's function.
+
+    A user's is loaded in a new worker, since its import may crash or hang. A `.m` function has none
+    to list, and of our methods only the solvers have.
+    """
     if code.spec.is_matlab:
         return []
     if not code.is_users:
@@ -289,5 +309,6 @@ def _declared_options(code: Code) -> list[str]:
 
 
 def _signature_options(code: Code) -> list[str]:
+    """Load a user's function into this process, and list its arguments after the problem."""
     function = load_function(_local_name(code), code.kind) if code.typed else _unpickled(code)
     return option_names(function, leading_arguments(code.kind))

@@ -24,6 +24,7 @@ from solvers.subchannel.backend import Unsupported
 # that hangs on every cell would otherwise take hours to fail. The count starts anew in each block,
 # since a worker's earlier blocks depend on how many workers there are.
 _MOST_LOSSES = 16
+# The built-in methods that have run in this process, each with its job's `kind`.
 _warmed_up: set[tuple[Method, str]] = set()
 
 
@@ -91,10 +92,10 @@ def ask(
         limit: The seconds for each call, or 0 for no limit.
         delivered: Scores a generator's steps, where the method sees only estimates of the cells.
     """
-    job = CellsJob(method, cells, (), first, seed=seed)
+    job = CellsJob(method, cells, parts=(), first=first, seed=seed)
     try:
         method.check(cells.users)
-        if not job.is_users and job.load():
+        if not job.is_users and job.load():  # it is built in, and takes batches
             return _solved_here(job)
     except Unsupported as reason:
         answers = _no_answers(cells)
@@ -108,28 +109,30 @@ def _solved_in_a_worker(job: CellsJob, limit: float, delivered: Delivered) -> An
     cells = job.cell
     whole = range(cells.shape[0])
     runner = shared_runner()
-    waiting = deque([whole] if runner.takes_batches(job) else (range(at, at + 1) for at in whole))
+    single_cells = (range(at, at + 1) for at in whole)
+    waiting = deque([whole] if runner.takes_batches(job) else single_cells)
     answers = _no_answers(cells)
     steps: dict[int, Steps] = {}
-    losses = 0
-    while waiting:
+    losses_in_a_row = 0
+    while waiting:  # a stream ends early if its worker is lost, and the next one takes the rest
         for result in runner.stream(replace(job, parts=tuple(waiting)), limit):
             part = waiting.popleft()
             if isinstance(result, Measured):
                 _record(answers, part, result)
-                steps |= _steps(cells, part, result, delivered)
-                losses = 0
+                steps |= _scored_steps(cells, part, result, delivered)
+                losses_in_a_row = 0
                 continue
             result.raise_if_ours()
             if len(part) > 1 and not result.final:
-                waiting += [part[: len(part) // 2], part[len(part) // 2 :]]
+                middle = len(part) // 2
+                waiting += [part[:middle], part[middle:]]
             else:
                 answers.failures.update(dict.fromkeys(part, result))
             if not result.lost:
-                losses = 0
-            elif len(part) == 1:
-                losses += 1
-        if isinstance(result, Failure) and losses >= _MOST_LOSSES:
+                losses_in_a_row = 0
+            elif len(part) == 1:  # a larger part may have been lost to just one of its cells
+                losses_in_a_row += 1
+        if isinstance(result, Failure) and losses_in_a_row >= _MOST_LOSSES:
             cause = f"not tried, after {_MOST_LOSSES} cells in a row ended so: {result.message}"
             untried = (at for part in waiting for at in part)
             answers.failures.update(dict.fromkeys(untried, Failure("error", cause)))
@@ -154,31 +157,44 @@ def _solved_here(job: CellsJob) -> Answers:
 
 
 def _notes_by_cell(job: CellsJob, result: Measured) -> dict[int, str]:
-    """Find the cells that a batch's note is about.
+    """Find out which cells the note of a whole batch, that a search stopped early, is about.
 
-    A plan with an open bound is one. A plan with no bound does not tell, and is made again alone.
+    It is about each cell whose plan has a bound and is not proven. A plan with no bound does not
+    show whether its search stopped, so that cell is solved again alone.
     """
     plan = result.value.plan
     notes = {}
     for at in np.flatnonzero(~plan.proven).tolist():
-        is_open = job.cell.shape[0] == 1 or not np.isnan(plan.bound[at])
-        alone = result if is_open else timed_plan(job.method, job.cell[at : at + 1], job.seed)
-        if alone.note:
-            notes[at] = alone.note
+        has_the_note = job.cell.shape[0] == 1 or not np.isnan(plan.bound[at])
+        of_this_cell = (
+            result if has_the_note else timed_plan(job.method, job.cell[at : at + 1], job.seed)
+        )
+        if of_this_cell.note:
+            notes[at] = of_this_cell.note
     return notes
 
 
-def _steps(cells: Cell, part: range, result: Measured, delivered: Delivered) -> dict[int, Steps]:
-    """Score a generator's steps in each cell of a part. A step that is no plan scores 0."""
+def _scored_steps(
+    cells: Cell, part: range, result: Measured, delivered: Delivered
+) -> dict[int, Steps]:
+    """Score a generator's steps in each cell of a part. A step that is no plan scores 0.
+
+    A cell whose last answer is no pairing has failed, and gets no entry.
+    """
     if result.steps is None:
         return {}
-    plans, valid, order = result.steps
+    plans, valid, order = result.steps  # a row for each distinct answer, a column for each cell
     steps = {}
     for column, at in enumerate(part):
         if column not in result.value.reasons:
-            index = np.full(len(valid), at)
-            scores = delivered(index, rechecked(cells[index], plans[:, column]))
-            steps[at] = Steps(*(np.where(valid[:, column], score, 0)[order] for score in scores))
+            this_cell = np.full(len(valid), at)  # once for each distinct answer
+            plan = rechecked(cells[this_cell], plans[:, column])
+            users_served, value = delivered(this_cell, plan)
+            is_plan = valid[:, column]
+            steps[at] = Steps(
+                users_served=np.where(is_plan, users_served, 0)[order],
+                value=np.where(is_plan, value, 0)[order],
+            )
     return steps
 
 

@@ -21,7 +21,7 @@ from solvers.jit import notice
 
 SETUP_LIMIT = 120.0  # seconds, for importing a method or warming it up
 _POLL_SECONDS = 0.1
-_LAST_WORDS_SECONDS = 1.0
+_DRAIN_SECONDS = 1.0  # for messages that a dead worker has left in its pipe
 
 _Inbox = queue.SimpleQueue[tuple[int, bytes] | None]
 
@@ -81,16 +81,17 @@ class Worker:
 
         A limit of 0 is none. If the function raises, the result is a `Failure`.
         """
-        with self._ending_on_mishap():
+        with self._closing_on_error():
             self._start(function, Message.CALL)
-            return self._receive(limit)[1]
+            _, result = self._receive(limit)
+            return result
 
     def stream(self, function: Callable[[], Iterable[Any]], limit: float) -> Iterator[Any]:
         """Yield the items of `function()` as they are made there, with `limit` seconds for each.
 
         If it raises, the last item is a `Failure`. Dropping the stream early ends the worker.
         """
-        with self._ending_on_mishap():
+        with self._closing_on_error():
             self._start(function, Message.STREAM)
             kind, item = self._receive(limit)
             while kind == Message.ITEM:
@@ -98,7 +99,7 @@ class Worker:
                 if self._abandoned():
                     raise Abandoned
                 kind, item = self._receive(limit)
-        if item is not None:
+        if item is not None:  # the stream's result: None, or the `Failure` that cut it short
             yield item
 
     def close(self) -> None:
@@ -110,10 +111,10 @@ class Worker:
         if not self.alive:
             raise EOFError
         send(self._process.input, kind, pickle.dumps(function))
-        self._receive(0)
+        self._receive(limit=0)
 
     @contextlib.contextmanager
-    def _ending_on_mishap(self) -> Iterator[None]:
+    def _closing_on_error(self) -> Iterator[None]:
         """End the process on any exception. A broken pipe means that it has crashed."""
         try:
             yield
@@ -124,7 +125,11 @@ class Worker:
             raise
 
     def _receive(self, limit: float) -> tuple[int, Any]:
-        """Wait for the next item or result. A pulse starts the limit anew, and a pause stops it."""
+        """Wait for the worker's next reply, and give its kind and its value.
+
+        It has `limit` seconds, where 0 is no limit. Meanwhile, a `PULSE` starts the limit anew, a
+        `PAUSE` stops it until the matching `RESUME`, and each `STEP` is kept in case of a time-out.
+        """
         allowed = limit or math.inf
         deadline = time.monotonic() + allowed
         pauses: list[float] = []  # the time that was left as each began
@@ -148,18 +153,21 @@ class Worker:
         raise EOFError
 
     def _wait(self, deadline: float, steps: list[bytes]) -> tuple[int, bytes] | None:
-        """Wait for any message. It gives None if the process has ended."""
+        """Wait for any message, or give None if the process has ended.
+
+        At the `deadline` it raises `TimedOut`, with these `steps`. It raises `Abandoned` once the
+        result is no longer wanted.
+        """
         while True:
+            seconds_left = max(0.0, deadline - time.monotonic())
             with contextlib.suppress(queue.Empty):
-                return self._inbox.get(
-                    timeout=max(0.0, min(_POLL_SECONDS, deadline - time.monotonic()))
-                )
+                return self._inbox.get(timeout=min(_POLL_SECONDS, seconds_left))
             if self._abandoned():
                 raise Abandoned
             if not self.alive:
                 self.close()  # a process that it started may be holding the pipe open
                 with contextlib.suppress(queue.Empty):
-                    return self._inbox.get(timeout=_LAST_WORDS_SECONDS)
+                    return self._inbox.get(timeout=_DRAIN_SECONDS)
                 return None
             if time.monotonic() >= deadline and self._inbox.empty():
                 raise TimedOut(steps)
@@ -175,9 +183,13 @@ def call_in_new_worker(function: Callable[[], Any]) -> Any:
 
 
 def _listen(pipe: IO[bytes], inbox: _Inbox) -> None:
-    """Put a worker's messages into the inbox, and then None when its pipe closes."""
+    """Put a worker's messages into the inbox, and then None when its pipe closes.
+
+    Its notices about compiling are passed on at once, to whoever shows them in this process.
+    """
     try:
         with pipe, contextlib.suppress(EOFError, OSError):
+            # Skip whatever was printed while the worker's interpreter started.
             while (line := pipe.readline()) and not line.endswith(GREETING):
                 pass
             while True:

@@ -23,22 +23,24 @@ GREETING = b"cnoma-bench worker\n"
 
 MOST_STEPS = 1000  # of a generator, that are judged
 
-_HEADER = struct.Struct("<BQ")
+_HEADER = struct.Struct("<BQ")  # a message's kind in one byte, and its length in eight
+_STDIN = 0
+_STDOUT = 1
 _SECONDS_FOR_THE_GUARD = 10
 
 
 class Message(IntEnum):
-    """The first two go to a worker, and the others come from it."""
+    """The kinds of message. `CALL` and `STREAM` go to a worker, and the others come from it."""
 
     CALL = 1  # run this function
     STREAM = 2  # run it, and send each of its items
     ARRIVED = 3  # the function is unpickled, so its time limit begins
-    ITEM = 4
-    RESULT = 5
-    COMPILING = 6
+    ITEM = 4  # one item of a stream
+    RESULT = 5  # what the function returned, or its `Failure`
+    COMPILING = 6  # a kernel is being compiled, so the user may be told why it takes long
     PULSE = 7  # start the time limit anew
-    PAUSE = 8
-    RESUME = 9
+    PAUSE = 8  # stop the time limit's clock
+    RESUME = 9  # let it run on
     STEP = 10  # an answer that a generator has yielded
     UNCOMPILED = 11  # the kernels cannot be built, and why
 
@@ -58,7 +60,7 @@ def receive(pipe: IO[bytes]) -> tuple[int, bytes]:
 
 def keep_step(steps: list[bytes], answer: bytes) -> None:
     """Add an answer to a generator's steps. The first `MOST_STEPS` are kept, and the last."""
-    steps[MOST_STEPS:] = [answer]
+    steps[MOST_STEPS:] = [answer]  # appends to a shorter list, and else replaces the last
 
 
 def _read(pipe: IO[bytes], size: int) -> bytes:
@@ -75,8 +77,8 @@ class _Parent:
     """
 
     def __init__(self) -> None:
-        self.orders = _take(0, "rb")
-        self._replies = _take(1, "wb")
+        self.orders = _take_over_stream(_STDIN, "rb")
+        self._replies = _take_over_stream(_STDOUT, "wb")
         self._process = os.getpid()
         self._sending = threading.Lock()
         self._replies.write(GREETING)
@@ -87,7 +89,7 @@ class _Parent:
                 send(self._replies, kind, content)
 
 
-_parents: list[_Parent] = []
+_parents: list[_Parent] = []  # has one entry in a worker, and none in any other process
 
 
 def tell_parent(kind: Message, content: bytes = b"") -> None:
@@ -113,23 +115,21 @@ def paused() -> Iterator[None]:
 
 
 def _from_the_calling_file(name: str) -> object:
-    """Look a name up in the user's file that is running, for `__main__` here is ours.
+    """Serve as `__main__.__getattr__`: find a name in the user's file that is now running.
 
-    A pickle that such a file wrote as a script looks for its classes in `__main__`.
+    A pickle that such a file wrote when run as a script looks for its classes in `__main__`. In a
+    worker that module is ours, and does not have them.
     """
-    for frame, _ in traceback.walk_stack(sys._getframe()):
-        if (
-            not name.startswith("__")
-            and name in frame.f_globals
-            and is_users_file(frame.f_code.co_filename)
-        ):
-            return frame.f_globals[name]
+    if not name.startswith("__"):
+        for frame, _ in traceback.walk_stack(sys._getframe()):
+            if name in frame.f_globals and is_users_file(frame.f_code.co_filename):
+                return frame.f_globals[name]
     raise AttributeError(name)
 
 
 def main(is_timed: bool) -> None:
     """Run the parent's orders until it is gone. If they are timed, kernels are always compiled."""
-    del sys.argv[1:]
+    del sys.argv[1:]  # they held our path, and user code may parse its arguments
     if sys.platform == "win32":  # a crash must end the process, and not wait for a click
         import msvcrt
 
@@ -137,7 +137,7 @@ def main(is_timed: bool) -> None:
     parent = _Parent()
     _parents.append(parent)
     notice.on_compiling = lambda: parent.send(Message.COMPILING)
-    notice.warn_uncompiled = cache(
+    notice.warn_uncompiled = cache(  # so that each reason is sent once
         lambda reason: parent.send(Message.UNCOMPILED, reason.encode(errors="replace"))
     )
     notice.while_building = paused
@@ -147,19 +147,20 @@ def main(is_timed: bool) -> None:
         notice.always_compiled() if is_timed else contextlib.nullcontext(),
     ):
         while True:
-            _obey(parent, *receive(parent.orders))
-    # The guard finds this process's children most surely while this process lives.
+            _run_order(parent, *receive(parent.orders))
+    # The parent is gone. Wait for the guard process to kill this one: it finds our children most
+    # surely while we live.
     time.sleep(_SECONDS_FOR_THE_GUARD)
     os._exit(0)
 
 
-def _obey(parent: _Parent, kind: int, order: bytes) -> None:
+def _run_order(parent: _Parent, kind: int, order: bytes) -> None:
     """Run one pickled function, and send back its items, its result or its `Failure`."""
     function: Any = None
     try:
         try:
             function = pickle.loads(order)
-        finally:
+        finally:  # the parent waits for this, even if the function does not load
             parent.send(Message.ARRIVED)
         if kind == Message.STREAM:
             for item in function():
@@ -170,7 +171,7 @@ def _obey(parent: _Parent, kind: int, order: bytes) -> None:
     parent.send(Message.RESULT, result)
 
 
-def _take(descriptor: int, mode: str) -> IO[bytes]:
+def _take_over_stream(descriptor: int, mode: str) -> IO[bytes]:
     """Open a copy of a standard stream, and point the stream itself at the null device."""
     pipe = os.fdopen(os.dup(descriptor), mode)  # binary on Windows too, and not inherited
     nowhere = os.open(os.devnull, os.O_RDWR)
