@@ -148,7 +148,7 @@ def _surely_holds(choice: Choice, nodes: Interval, inputs: Floats) -> Mask:
                 largest_term = np.abs(nodes.low[list(each.terms)]).max(axis=0)
                 shortage = shortage - INEQUALITY_TOLERANCE * largest_term
             holds &= shortage <= 0
-    return holds
+    return np.asarray(holds)
 
 
 def _may_hold(choice: Choice, nodes: Interval, inputs: Floats) -> Mask:
