@@ -135,8 +135,8 @@ class Plan:
         point: (..., K, V), a model's variables in their order, laid out for M users, with NaN for
             absent users. For the cooperative pair they are α, `p_relay`, and `p_bs_used` if that
             is chosen.
-        bound: (...), no plan that serves as many has a better value. It is NaN unless `exact`
-            sought the optimum.
+        bound: (...), no plan that serves as many has a better value. It is NaN unless a
+            solver that proves bounds, such as `exact`, sought the optimum.
         proven: (...), whether no plan serves more, and the gap to `bound` counts as none. A plan
             that has a bound and is not proven is only the best known.
         in_use: (..., K), whether the row serves anyone.

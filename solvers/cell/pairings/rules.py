@@ -131,8 +131,8 @@ def stable(cells: Cell, seed: int) -> Indices:
     Each user asks for the best subchannel that has not refused it. Each subchannel keeps the M
     askers with the highest gains on it, and refuses the others.
 
-    In a tie, a user asks for the earlier subchannel, and a subchannel keeps the higher rank. With
-    equal gains on all subchannels, that is `adjacent`.
+    In a tie, a user asks for the earlier subchannel, and a subchannel keeps the higher rank. A
+    cell without `gain_subchannel` gets the groups of `adjacent`.
     """
     if cells.gain_subchannel is None:
         return assigned(cells, adjacent(cells, seed))
