@@ -73,7 +73,8 @@ test-oldest: $(OLDEST)/.ready
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python $(PYTEST) $(ARGS)
 
 # The tests on another Python from conda-forge, as in: make test-python VERSION=3.14. It needs micromamba.
-# Where cyipopt has no wheel, it is compiled against conda-forge's Ipopt.
+# Where cyipopt has no wheel, it is compiled against conda-forge's Ipopt. That one uses OpenMP, whose threads
+# slow small problems down, and hang a forked process.
 $(NAMED)/.ready: pyproject.toml
 	micromamba create --yes --quiet --prefix $(abspath $(NAMED)) --channel conda-forge \
 		python=$(VERSION) pip ipopt pkg-config
@@ -84,7 +85,7 @@ $(NAMED)/.ready: pyproject.toml
 
 test-python: $(NAMED)/.ready
 	$(NAMED)/bin/python -m compileall -q bench problems solvers
-	$(NAMED)/bin/python $(PYTEST) $(ARGS)
+	OMP_NUM_THREADS=1 $(NAMED)/bin/python $(PYTEST) $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

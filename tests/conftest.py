@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -31,6 +33,8 @@ def pytest_xdist_auto_num_workers():
 def pytest_configure(config):
     """A kernel that no longer compiles would only make the tests slow."""
     config.addinivalue_line("filterwarnings", "error::solvers.jit.notice.Uncompiled")
+    # A shell starts a background job with Ctrl-C ignored, and the tests that press it would hang.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(config, items):

@@ -114,7 +114,9 @@ def advice_on(error: BaseException) -> str:
     for a class in the script that wrote it. For any other error, the result is "".
     """
     if isinstance(error, AttributeError):
-        if re.match(r"Can't get attribute .* on <module '__main__'", str(error)):
+        # Python 3.14 words it in the second way.
+        missing = r"Can't get attribute .* on <module '__main__'|module '__main__' has no attribute"
+        if re.match(missing, str(error)):
             return (
                 "; the pickle was written by a script: define or import that class in the file of "
                 "your method"

@@ -170,6 +170,7 @@ def _class_content(kind: type) -> object:
         if callable(each) or not name.startswith("__")
     }
     members.pop("_abc_impl", None)  # an abstract class's cache, which cannot be pickled
+    members.pop("__annotate_func__", None)  # since Python 3.14; it sees the class's line number
     sorted_members = {name: members[name] for name in sorted(members)}
     return kind.__name__, list(kind.__bases__), sorted_members
 
