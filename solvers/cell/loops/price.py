@@ -31,6 +31,9 @@ _ROUNDS_WITHOUT_HIGHS = 3
 _ROUNDS_WITH_OPEN_BOUNDS = 6
 # A plan that does not fit the budget gives no price. A higher one favours plans that do.
 _PRICE_RISE = 1.1
+# Where subchannels differ, few candidates come near the best plan, and this gap rules out the rest.
+# On equal subchannels most candidates nearly tie, so a rough search would only be repeated.
+_ROUGH_GAP = 0.01
 
 
 @dataclass
@@ -120,7 +123,7 @@ class PriceSearch:
         for rounds in range(MOST_ROUNDS):
             if rounds == _ROUNDS_WITHOUT_HIGHS:
                 self._open.needs_highs[:] = True
-            bounds = self._bounds_at_price()
+            bounds = self._bounds_at_price(is_first=rounds == 0)
             picks = self._choose_at_price(bounds)
             self._add_cut(bounds)
             gives_up = self._choose_by_highs(picks)
@@ -158,11 +161,14 @@ class PriceSearch:
         self._open = cells[~is_finished]
         return ~is_finished
 
-    def _bounds_at_price(self) -> Bounds:
+    def _bounds_at_price(self, is_first: bool) -> Bounds:
         """Bound the candidates at the price, searching those that earlier prices leave open."""
         cells = self._open
         upper = cells.cuts.bound_at(cells.price, cells.candidates.high)
         efforts = self._model.efforts(GAP_OF_GROUPS * self._gap)
+        subchannels_differ = cells.candidates.layout.slots.subchannel is not None
+        if is_first and subchannels_differ and len(efforts) > 1:
+            efforts[0] = efforts[0]._replace(gap=max(_ROUGH_GAP, efforts[0].gap))
         priced = cells.subproblem.at(cells.price)
         bounds = Bounds(cells.candidates, self._model, priced, efforts, cells.points, upper)
         return bounds.search_all()
