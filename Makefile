@@ -108,6 +108,7 @@ speed: $(READY)
 	$(BIN)/python -m tests.benchmarks.coupled
 	$(BIN)/python -m tests.benchmarks.model_cells
 	$(BIN)/python -m tests.benchmarks.search
+	$(BIN)/python -m tests.benchmarks.sweep_memory
 	$(BIN)/python -m tests.benchmarks.octave
 	$(BIN)/python -m tests.benchmarks.instructions
 	$(BIN)/python -m tests.benchmarks.cost
@@ -119,7 +120,8 @@ scores: $(READY)
 	mv docs/scores.new docs/scores.md
 
 # The old run is replaced only once the new one is whole. If this is interrupted, it goes on when run again.
-# Its PDFs, and the pictures of `extended`, are left out for their size; `cnoma-bench report` draws them again.
+# To stay under 10 MB it keeps no PDF, two of its pages, and no picture of `extended`.
+# `cnoma-bench report` draws those again.
 reference: $(READY)
 	$(BIN)/python -m bench.sweep --pairing examples/pairing.py:pair --resume --out $(FRESH)/sweep
 	$(BIN)/python -m bench.sweep $(MODEL) --resume --out $(FRESH)/model
@@ -133,5 +135,6 @@ reference: $(READY)
 	$(BIN)/python -m bench.paper --time-limit 0 --resume --out $(FRESH)/paper
 	rm -rf reports/reference
 	find $(FRESH) -name '*.pdf' -delete
-	rm $(FRESH)/extended/*.png $(FRESH)/extended/report.html
+	find $(FRESH) -name report.html ! -path '*/scaling/*' ! -path '*/validate/*' -delete
+	rm $(FRESH)/extended/*.png
 	mv $(FRESH) reports/reference

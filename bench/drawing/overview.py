@@ -89,11 +89,17 @@ def solver_title(name: str, has_model: bool, is_user_defined: bool = False) -> s
 
     A user's solver keeps its name, without the folders of its file.
     """
-    base, bracket, options = name.partition("[")
+    base = name.partition("[")[0]
     titles = _SOLVER_TITLES | (_TITLES_UNDER_A_MODEL if has_model else {})
     if is_user_defined or base not in titles:
-        return _FOLDERS_OF_A_FILE.sub("", base) + bracket + options
+        return without_folders(name)
     return titles[base] if name in _NAMED_IN_THEIR_TITLES else f"{titles[base]} ({name})"
+
+
+def without_folders(name: str) -> str:
+    """Shorten `examples/mine.py:solve[steps=9]` to `mine.py:solve[steps=9]`."""
+    base, bracket, options = name.partition("[")
+    return _FOLDERS_OF_A_FILE.sub("", base) + bracket + options
 
 
 def distinct_titles(titles: Sequence[str], names: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bench.drawing import numbers
 from bench.drawing.canvas import COLUMN_WIDTH, PAGE_WIDTH, Sheet
+from bench.drawing.overview import distinct_titles, without_folders
 from bench.drawing.parts import Chart, Section, Table
 from bench.drawing.styles import Style, label, percent, styles_for
 from bench.harness.stats import share_within
@@ -214,7 +215,7 @@ def verdict_chart(
                 axes.barh([solvers.index(s) for s in lines["solver"]], share, left=left, **fill)
                 left = left + share
             axes.set(title=label(name, 36), xlim=(0, 1), ylim=(len(solvers) - 0.5, -0.5))
-            axes.set_yticks(range(len(solvers)), [label(solver, 28) for solver in solvers])
+            axes.set_yticks(range(len(solvers)), _tick_labels(list(solvers)))
             axes.xaxis.set_major_formatter(percent)
             axes.grid(False)
         for axes in grid.flat[len(panels) :]:
@@ -297,13 +298,23 @@ def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style]) -> Chart:
             axes.plot(line.sgm_seconds_measured, at, **look)
         if lines.empty:
             axes.set_xlim(1e-6, 1)
-        axes.set_yticks(range(len(lines)), [label(name, 28) for name in lines["solver"]])
+        # Whole decades, since matplotlib crowds a shorter axis with the labels of its minor ticks.
+        low, high = np.log10(axes.get_xlim())
+        axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        axes.set_yticks(range(len(lines)), _tick_labels(list(lines["solver"])))
 
     caption = (
         f"The measured times of all answers, right or wrong, with a shift of {SHIFT_SECONDS:g} s. "
         "A solve that crashed or ran out of time has none."
     )
     return Chart("mean_times", draw, lines, caption)
+
+
+def _tick_labels(solvers: list[str]) -> list[str]:
+    """Name solvers along an axis, with the folders of their files only where they need them."""
+    short = [without_folders(name) for name in solvers]
+    return [label(name, 28) for name in distinct_titles(short, solvers)]
 
 
 def _share_curves(

@@ -68,3 +68,15 @@ def test_a_method_that_beats_the_best_known_plan_is_the_measure_of_the_others(tm
     result = open_run(tmp_path)
     assert [row[1:3] for row in result.report.brief.rows] == [["0 of 1", "1.000"], ["1 of 1", "0"]]
     assert "paper did better" in result.finding and "best known" in result.finding
+
+
+@pytest.mark.parametrize("run", ["interference", "downlink", "scaling"])
+def test_the_labels_of_the_mean_times_are_whole_and_apart(run):
+    axes = open_run(REFERENCE.with_name(run)).plot("mean_times")
+    axes.figure.draw_without_rendering()
+    low, high = axes.get_xlim()
+    ticks = axes.get_xticklabels(which="both")
+    boxes = [each.get_window_extent() for each in ticks if low <= each.get_position()[0] <= high]
+    assert len(boxes) >= 2
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
+    assert not any("…" in each.get_text() for each in axes.get_yticklabels())
