@@ -5,6 +5,7 @@ silence NumPy's warnings.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -174,7 +175,7 @@ def _over_corners(function: np.ufunc, x: Interval, y: Interval) -> Interval:
     factor of exactly 0 gives exactly 0.
     """
     corners = [function(first, second) for first in x for second in y]
-    low, high = outward(np.min(corners, axis=0), np.max(corners, axis=0))
+    low, high = outward(reduce(np.minimum, corners), reduce(np.maximum, corners))
     is_zero = (x.low == 0) & (x.high == 0) | (y.low == 0) & (y.high == 0)
     same_signs = (x.low >= 0) & (y.low >= 0) | (x.high <= 0) & (y.high <= 0) | is_zero
     other_signs = (x.low >= 0) & (y.high <= 0) | (x.high <= 0) & (y.low >= 0) | is_zero

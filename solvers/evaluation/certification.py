@@ -67,9 +67,13 @@ def standing(graph: Graph, inputs: Floats, found: Judged) -> Indices:
     """Give each point's `Feasibility`, and `BROKEN` if it is invalid or its value is wrong."""
     grades = np.full(len(inputs), Feasibility.BROKEN)
     valid = np.flatnonzero(found.valid)
-    exact = exact_value(graph, inputs[valid], found.at(valid))
-    right = valid[is_right(found.at(valid), exact)]
-    grades[right] = feasibility(graph, inputs[right], found.at(right))
+    for choice, block, nodes in _enclosed_by_outcome(graph, inputs[valid], found.at(valid)):
+        at = valid[block]
+        exact = _exact_value(graph, choice, inputs[at], found.at(at), nodes)
+        has_right_value = is_right(found.at(at), exact)
+        right = at[has_right_value]
+        is_sure = _surely_holds(choice, nodes, inputs[at])[has_right_value]
+        grades[right] = _feasibility(graph, choice, inputs[right], found.at(right), is_sure)
     return grades
 
 
@@ -81,54 +85,71 @@ def is_right(found: Judged, exact: Floats) -> Mask:
 def exact_value(graph: Graph, inputs: Floats, found: Judged) -> Floats:
     """Give each point's value under its outcome, to `ACCURACY`, whether it is feasible or not.
 
-    It is the middle of the value's enclosure if that is narrow, and otherwise comes from mpmath. It
-    is NaN where the value is undefined, or rests on the last digits of a constant or an input.
+    It is NaN where the value is undefined, or rests on the last digits of a constant or an input.
     """
     value = np.full(len(inputs), np.nan)
-    for choice, at in _by_outcome(graph, found):
-        nodes = enclose(graph, inputs[at], found.point[at])
-        low = nodes.low[choice.value]
-        high = nodes.high[choice.value]
-        with np.errstate(invalid="ignore"):
-            magnitude = np.maximum(np.minimum(np.abs(low), np.abs(high)), found.scale[at])
-            is_narrow = (high - low <= ACCURACY / 2 * magnitude) & np.isfinite(magnitude)
-            value[at] = low + (high - low) / 2
-        for each in at[~is_narrow].tolist():
-            value[each] = _precise_value(
-                graph, choice, inputs[each], found.point[each], found.scale[each]
-            )
+    for choice, at, nodes in _enclosed_by_outcome(graph, inputs, found):
+        value[at] = _exact_value(graph, choice, inputs[at], found.at(at), nodes)
     return value
 
 
 def feasibility(graph: Graph, inputs: Floats, found: Judged) -> Indices:
-    """Give each point's `Feasibility` under its outcome.
-
-    Enclosures decide most points, and mpmath the rest. A point that needs a tolerance is then
-    graded by its surroundings. So is any point under an equation, which always has a tolerance.
-    """
+    """Give each point's `Feasibility` under its outcome."""
     grades = np.full(len(inputs), Feasibility.EXACT)
-    for choice, at in _by_outcome(graph, found):
-        nodes = enclose(graph, inputs[at], found.point[at])
+    for choice, at, nodes in _enclosed_by_outcome(graph, inputs, found):
         is_sure = _surely_holds(choice, nodes, inputs[at])
-        for each in at[~is_sure].tolist():
-            grades[each] = _precise_feasibility(graph, choice, inputs[each], found.point[each])
-        has_equation = any(each.equation for each in choice.require)
-        may_use_tolerance = (grades[at] == Feasibility.BY_TOLERANCE) | has_equation
-        inexact = at[may_use_tolerance & (grades[at] > Feasibility.BROKEN)]
-        around = _feasibility_from_surroundings(graph, choice, inputs[inexact], found.at(inexact))
-        # An equation leaves no room, so a point that is near enough to it meets it.
-        meets_equation = (grades[inexact] == Feasibility.EXACT) & (around == Feasibility.BY_A_HAIR)
-        grades[inexact] = np.where(meets_equation, Feasibility.EXACT, around)
+        grades[at] = _feasibility(graph, choice, inputs[at], found.at(at), is_sure)
     return grades
 
 
-def _by_outcome(graph: Graph, found: Judged) -> Iterator[tuple[Choice, Indices]]:
-    """Yield each outcome with the indices of the points that were judged under it, in blocks."""
+def _enclosed_by_outcome(
+    graph: Graph, inputs: Floats, found: Judged
+) -> Iterator[tuple[Choice, Indices, Interval]]:
+    """Yield each outcome, the points that were judged under it, and their enclosures, in blocks."""
     block = max(_NUMBERS_AT_ONCE // len(graph.nodes), 1)
     for outcome in np.unique(found.outcome).tolist():
-        at = np.flatnonzero(found.outcome == outcome)
-        for start in range(0, len(at), block):
-            yield graph.outcomes[outcome], at[start : start + block]
+        of_outcome = np.flatnonzero(found.outcome == outcome)
+        for start in range(0, len(of_outcome), block):
+            at = of_outcome[start : start + block]
+            yield graph.outcomes[outcome], at, enclose(graph, inputs[at], found.point[at])
+
+
+def _exact_value(
+    graph: Graph, choice: Choice, inputs: Floats, found: Judged, nodes: Interval
+) -> Floats:
+    """Give the middle of each value's enclosure if that is narrow, and otherwise ask mpmath."""
+    low = nodes.low[choice.value]
+    high = nodes.high[choice.value]
+    with np.errstate(invalid="ignore"):
+        magnitude = np.maximum(np.minimum(np.abs(low), np.abs(high)), found.scale)
+        is_narrow = (high - low <= ACCURACY / 2 * magnitude) & np.isfinite(magnitude)
+        value: Floats = low + (high - low) / 2
+    for each in np.flatnonzero(~is_narrow).tolist():
+        value[each] = _precise_value(
+            graph, choice, inputs[each], found.point[each], found.scale[each]
+        )
+    return value
+
+
+def _feasibility(
+    graph: Graph, choice: Choice, inputs: Floats, found: Judged, is_sure: Mask
+) -> Indices:
+    """Grade points under one outcome. `is_sure` marks those that enclosures have proven feasible.
+
+    mpmath decides the rest. A point that needs a tolerance is then graded by its surroundings. So
+    is any point under an equation, which always has a tolerance.
+    """
+    grades = np.full(len(inputs), Feasibility.EXACT)
+    for each in np.flatnonzero(~is_sure).tolist():
+        grades[each] = _precise_feasibility(graph, choice, inputs[each], found.point[each])
+    has_equation = any(each.equation for each in choice.require)
+    may_use_tolerance = (grades == Feasibility.BY_TOLERANCE) | has_equation
+    inexact = np.flatnonzero(may_use_tolerance & (grades > Feasibility.BROKEN))
+    around = _feasibility_from_surroundings(graph, choice, inputs[inexact], found.at(inexact))
+    # An equation leaves no room, so a point that is near enough to it meets it.
+    meets_equation = (grades[inexact] == Feasibility.EXACT) & (around == Feasibility.BY_A_HAIR)
+    grades[inexact] = np.where(meets_equation, Feasibility.EXACT, around)
+    return grades
 
 
 def _surely_holds(choice: Choice, nodes: Interval, inputs: Floats) -> Mask:

@@ -22,6 +22,7 @@ from tests.large_cases import families
 RIVALS = ("SCIP", "MAiNGO")
 # A batch repeats a family's groups so that it takes about this long, as a study's batches do.
 BATCH_SECONDS = 0.5
+LARGEST_BATCH = 1000
 
 
 def rival_seconds(rival, family):
@@ -46,6 +47,19 @@ def our_seconds(groups):
     return race({"ours": solve}, 3, 0.05)["ours"]
 
 
+def our_seconds_in_a_batch(groups, number, alone):
+    """Time one group's share of a batch, which grows until it takes about `BATCH_SECONDS`."""
+    seconds = alone
+    for _ in range(2):  # a call's fixed cost makes the first batch too small
+        size = int(np.clip(BATCH_SECONDS / seconds, 1, LARGEST_BATCH))
+        seconds = our_seconds(groups[[number] * size]) / size
+    return seconds
+
+
+def ratio_in_words(ratio):
+    return f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.1f}×"
+
+
 def in_words(seconds):
     if seconds is None:
         return "Cannot state it"
@@ -63,15 +77,12 @@ def row(family):
     np.testing.assert_allclose(found.value, family.optimum, rtol=2 * GAP)
     closed = (found.upper_bound <= found.value * (1 + GAP)).sum()
     alone = np.array([our_seconds(groups[number]) for number in range(count)])
-    repeats = np.clip(BATCH_SECONDS / alone, 1, 1000).astype(int)
-    batched = np.array(
-        [our_seconds(groups[[number] * times]) / times for number, times in enumerate(repeats)]
-    )
+    batched = np.array([our_seconds_in_a_batch(groups, *each) for each in enumerate(alone)])
     theirs = [rival_seconds(rival, family) for rival in RIVALS]
     fastest = np.min([each for each in theirs if each is not None], axis=0)
     closes = fastest < np.inf
     ratios = [
-        f"{statistics.median((fastest / ours)[closes]):,.0f}×" if closes.any() else "No ratio"
+        ratio_in_words(statistics.median((fastest / ours)[closes])) if closes.any() else "No ratio"
         for ours in (alone, batched)
     ]
     ours = [duration(statistics.median(each)) for each in (alone, batched)]
