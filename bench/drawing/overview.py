@@ -45,7 +45,7 @@ _LABEL: Style = {"fontsize": 7.5, "linespacing": 1.0}
 _LEADER: Style = {"arrowstyle": "-", "color": "0.5", "linewidth": 0.4, "shrinkA": 0, "shrinkB": 4}
 _LABEL_ROUNDS = 4
 _COST_OF_A_CLASH = 1000  # in points of distance, so that any clear spot is better
-_GAPLESS_DECADES = 1.5  # above the largest gap, where answers without a gap are drawn
+_GAPLESS_DECADES = 2  # above the largest gap, where answers without a gap are drawn
 _LABEL_STEPS = (7, 15, 26, 38, 52, 68, 86)  # points from a marker
 _LABEL_SIDES = (
     (1, 0),
@@ -110,15 +110,20 @@ def distinct_titles(titles: Sequence[str], names: Sequence[str]) -> list[str]:
     ]
 
 
-def overview_table(lines: Sequence[MethodLine], time_title: str, gapless: str, note: str) -> Table:
-    """Make the table. `gapless` says what is wrong with the answers that have no gap."""
+def overview_table(
+    lines: Sequence[MethodLine], time_title: str, gapless: str, noun: str, note: str
+) -> Table:
+    """Make the table.
+
+    `gapless` says what is wrong with the answers that have no gap, and `noun` what one is for.
+    """
     units = {line.objective.gap_unit for line in lines}
     gap_title = f"Worst gap ({min(units)})" if len(units) == 1 else "Worst gap"
     rows = [
         [
             line.title,
             f"{line.right:,} of {line.tried:,}" if line.tried else "skipped",
-            _gap_text(line, gapless, with_unit=len(units) > 1),
+            _gap_text(line, gapless, noun, with_unit=len(units) > 1),
             line.time_text or numbers.duration(line.seconds),
             times_as_long(line.seconds / line.fastest_seconds, "×"),
         ]
@@ -132,14 +137,14 @@ def times_as_long(ratio: float, suffix: str = "") -> str:
     return f"{float(f'{ratio:.2g}'):,.15g}{suffix}" if math.isfinite(ratio) else "-"
 
 
-def _gap_text(line: MethodLine, gapless: str, with_unit: bool) -> str:
+def _gap_text(line: MethodLine, gapless: str, noun: str, with_unit: bool) -> str:
     """Write a method's worst gap, and how many of its wrong answers have none."""
     text = numbers.gap(line.worst_gap)
     if with_unit and not math.isnan(line.worst_gap):
         text += f" {line.objective.gap_unit}"
     if not line.without_gap:
         return text
-    lost = f"{gapless} in {line.without_gap:,}"
+    lost = f"{gapless} in {line.without_gap:,} {noun}{'s' if line.without_gap > 1 else ''}"
     return lost if math.isnan(line.worst_gap) else f"{text}; {lost}"
 
 
@@ -209,7 +214,7 @@ class _GapScale(NamedTuple):
     def of(cls, lines: Sequence[MethodLine]) -> "_GapScale":
         """Fit the axis to the lines' gaps, from far below the tolerance to well above it."""
         tolerance = lines[0].objective.tolerance
-        gaps = [line.worst_gap for line in lines if not line.without_gap]
+        gaps = [line.worst_gap for line in lines]
         largest = max([gap for gap in gaps if math.isfinite(gap)] + [100 * tolerance])
         return cls(
             math.floor(math.log10(_NO_GAP * tolerance)),
@@ -233,7 +238,11 @@ class _GapScale(NamedTuple):
             ticks[self.highest + _GAPLESS_DECADES] = wrapped(gapless.capitalize(), 8)
         axes.set_yticks(list(ticks), list(ticks.values()))
         bottom = self.lowest - 1.6
-        axes.set_ylim(bottom, max(*ticks, self.highest) + 1.1)
+        top = max(*ticks, self.highest) + 1.4
+        axes.set_ylim(bottom, top)
+        if self.has_gapless:  # shaded, so that a place there is not read as a number
+            end_of_scale = self.highest + _GAPLESS_DECADES / 3
+            axes.axhspan(end_of_scale, top, color="#D55E00", alpha=0.09, linewidth=0, zorder=0)
         edge = math.log10(tolerance)
         axes.axhspan(bottom, edge, color="#009E73", alpha=0.09, linewidth=0, zorder=0)
         axes.annotate(

@@ -94,7 +94,7 @@ def print_summary(run: Run, report: Report, folder: Path) -> None:
     """Print a run's short table, its finding and remarks, and where its page is."""
     table = report.brief or report.summary
     if table.rows:
-        print_table(table.header, table.rows, table.left)
+        print_table(table.header, table.rows, table.left, wraps=report.opening is not None)
         print(printable(table.note) + "\n" if table.note else "")
     lines = [unfinished_notice(run), report.finding, *report.remarks, *report.hints]
     for line in filter(None, lines):

@@ -1,6 +1,7 @@
 """Tables on standard output and progress on standard error. Only a terminal gets styled text."""
 
 import re
+import shutil
 import sys
 import time
 from collections.abc import Collection, Iterable, Sequence
@@ -19,6 +20,7 @@ _SECONDS_BETWEEN_BARS = 0.2
 # Control codes, separators of lines and paragraphs, and marks that turn the direction of writing.
 _STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _NO_WRAPPING = 100_000  # columns
+_NARROWEST_TABLE = 80
 _COMPILING = "compiling the solver, once for this machine"
 
 
@@ -28,17 +30,28 @@ def printable(text: str) -> str:
 
 
 def print_table(
-    header: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)
+    header: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    left: Collection[int] = (0,),
+    wraps: bool = False,
 ) -> None:
-    """Print a table, with no cell cut or wrapped. The columns numbered in `left` hold words."""
+    """Print a table, with no cell cut. The columns numbered in `left` hold words.
+
+    If it `wraps`, long cells take several lines, so that the table fits a terminal's width.
+    """
     table = Table(box=None, pad_edge=False, header_style="bold")
     for number, title in enumerate(header):
-        table.add_column(_cell(title), justify="left" if number in left else "right")
+        table.add_column(
+            _cell(title), justify="left" if number in left else "right", overflow="fold"
+        )
     for row in rows:
         table.add_row(*(_cell(cell) for cell in row))
     # An old Windows console would show the codes for bold as text.
     styled = sys.stdout.isatty() and not Console().legacy_windows
-    console = Console(width=_NO_WRAPPING, force_terminal=styled, highlight=False)
+    width = _NO_WRAPPING
+    if wraps and sys.stdout.isatty():
+        width = max(shutil.get_terminal_size().columns, _NARROWEST_TABLE)
+    console = Console(width=width, force_terminal=styled, highlight=False)
     with console.capture() as capture:
         console.print(table)
     print("\n".join(line.rstrip() for line in capture.get().split("\n")), end="")

@@ -105,7 +105,7 @@ class FirstScreen:
         """Make the table, and the figure of the methods that reached the largest size."""
         lines = [standing.line for standing in self._standings]
         size = f"{self._size or self._run.rows['users'].max():g}"
-        table = overview_table(lines, f"Time at {size} users", _GAPLESS, self._table_note())
+        table = overview_table(lines, f"Time at {size} users", _GAPLESS, "cell", self._table_note())
         smallest = self._run.rows["users"].min()
         sizes = f"{smallest:g} to {size}" if smallest < self._size else size
         standard = "the best known" if (self._run.rows["proven"] == 0).any() else "the optimum"
@@ -205,6 +205,9 @@ class FirstScreen:
                 f"both with the pairing {self._main}. That pairing itself misses the optimum in "
                 f"{_cells(self._main_pairing_losses())}."
             ]
+        cells_at_largest = {each.cells_timed(self._size) for each in self._standings} - {0}
+        if self._run.settings.get("fewer_repeats") and len(cells_at_largest) > 1:
+            sentences.append("The slower methods get fewer cells of the larger sizes.")
         if any(each.is_open for each in self._standings):
             sentences.append("Where no optimum is proven, the best known plan stands in for it.")
         if timed:
@@ -214,7 +217,7 @@ class FirstScreen:
             sentences.append(f"Each time is {basis}{check}.")
         if any(0 < each.size < self._size for each in self._standings):
             sentences.append(
-                "A method that ends sooner is held against the fastest at its last size."
+                "A method that stops at fewer users is compared with the fastest at that size."
             )
         if self._compares_solvers and self._run.settings.get("budget") == "shared":
             sentences.append("Only exact divides the budget; the other solvers get equal shares.")

@@ -134,9 +134,14 @@ def _opening(scores: Scores) -> Section:
     noun = scores.formulation.noun
     is_open = any(aggregate.count(UNPROVEN) for aggregate in scores.totals.values())
     notes = ["Times are medians."]
+    batched = run.rows["solver"][run.rows["batch_size"] > 1].unique()
+    if len(batched):
+        notes.append(f"For {', '.join(batched)}, a time is one {noun}'s share of a batch.")
+    if 0 < len(scores.searched) < len(scores.totals):
+        notes.append(f"The search for failures adds more draws for {', '.join(scores.searched)}.")
     if is_open:
         notes.append("Where no optimum is proven, right means as good as the best known point.")
-    table = overview_table(lines, f"Time for one {noun}", _GAPLESS, " ".join(notes))
+    table = overview_table(lines, f"Time for one {noun}", _GAPLESS, noun, " ".join(notes))
     first = [line for line in lines if line.objective.name == lines[0].objective.name]
     standard = "the best known" if is_open else "the optimum"
     charts = overview_chart(
@@ -231,10 +236,6 @@ def _remarks(run: Run, scores: Scores, examples: list[Counterexample]) -> list[s
         *_python_remarks(examples),
         *_bound_remarks(run, scores),
     ]
-    if len(batched := run.rows["solver"][run.rows["batch_size"] > 1].unique()):
-        remarks.append(
-            f"These solve a batch in one call, and share its time: {', '.join(batched)}."
-        )
     if left_out := run.settings.get("left_out"):
         remarks.append(f"Rows left out for a missing value: {left_out:,}.")
     return remarks

@@ -11,7 +11,8 @@ from tests.bench.running import run
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac$ & 100%_#"
 REFERENCE = Path(__file__).parents[3] / "reports" / "reference"
-RUNS = ["sweep", "model", "coupled", "wider", "scaling", "validate", "paper"]
+RUNS = ["sweep", "model", "coupled", "scaling", "downlink", "paper"]
+RUNS += ["validate", "extended", "theorem", "interference"]
 
 
 @pytest.fixture(scope="module")
@@ -95,3 +96,8 @@ def test_the_page_opens_offline_in_chromium(command, folder, tmp_path):
         assert page.locator("h1 + p").get_attribute("id") == "finding"
         assert page.evaluate("document.documentElement.scrollWidth") <= 420
         assert command != "hostile" or HOSTILE in page.inner_text("body")
+        # On a laptop, the first table shows all its columns without scrolling.
+        for width in (1024, 1280, 1440):
+            page.set_viewport_size({"width": width, "height": 800})
+            for table in page.locator("#opening .scroll").all():
+                assert table.evaluate("box => box.scrollWidth <= box.clientWidth")

@@ -1,3 +1,4 @@
+import re
 from itertools import combinations
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 from bench import open_run, run_scaling
+from bench.drawing.terminal import print_table
 
 pytestmark = pytest.mark.usefixtures("quick")
 
@@ -80,3 +82,14 @@ def test_the_labels_of_the_mean_times_are_whole_and_apart(run):
     assert len(boxes) >= 2
     assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
     assert not any("…" in each.get_text() for each in axes.get_yticklabels())
+
+
+def test_the_table_fits_a_narrow_terminal_and_loses_no_word(reference, capsys, monkeypatch):
+    table = reference.report.brief
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    print_table(table.header, table.rows, table.left, wraps=True)
+    shown = re.sub(r"\x1b\[\d*m", "", capsys.readouterr().out)
+    assert max(map(len, shown.splitlines())) <= 80
+    words = " ".join(" ".join(row) for row in [table.header, *table.rows]).split()
+    assert sorted(shown.split()) == sorted(words)
