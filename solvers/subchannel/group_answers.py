@@ -138,7 +138,8 @@ def _one_point(model: UserModel, answer: object) -> Floats:
         if all(part.dtype == np.float64 for part in parts):
             # The empty array is for a model without variables, which has no parts.
             return np.concatenate([np.empty(0), *(part.ravel() for part in parts)])
-        return as_point(model, [number for part in parts for number in part.ravel()], ())
+        numbers = [np.asarray(number) for part in parts for number in part.ravel()]
+        return as_point(model, numbers, ())
     except (TypeError, ValueError, OverflowError, RuntimeError):
         raise WrongAnswer(
             f"the solver returned {answer!r:.100}, not {_point_in_words(model)} or None"
