@@ -1,7 +1,8 @@
 """`python -m tests.benchmarks.large`: proofs of the larger models, beside SCIP and MAiNGO.
 
-It needs the extra `rivals`. Everything runs on one thread, at one gap. Of a rival's formulations
-and settings, the one that is quickest on a family's first group is given the others.
+It needs the extra `rivals`. Everything runs on one thread, at one gap. A rival has several
+formulations and settings. Those that are quick on a family's first group are given all its groups,
+and the best time for each group counts.
 """
 
 import argparse
@@ -23,6 +24,7 @@ RIVALS = ("SCIP", "MAiNGO")
 # A batch repeats a family's groups so that it takes about this long, as a study's batches do.
 BATCH_SECONDS = 0.5
 LARGEST_BATCH = 1000
+QUICK_SECONDS = 0.5
 
 
 def rival_seconds(rival, family):
@@ -37,8 +39,10 @@ def rival_seconds(rival, family):
         return taken if answer.is_closed and is_right else np.inf
 
     first = [seconds(way, 0) for way in candidates]
-    best = candidates[int(np.argmin(first))]
-    return np.array([min(first), *(seconds(best, at) for at in range(1, len(family.optimum)))])
+    # A first call also loads the library, so short times are too rough to rule a way out.
+    quick = [way for way, taken in zip(candidates, first, strict=True) if taken < QUICK_SECONDS]
+    kept = quick or [candidates[int(np.argmin(first))]]
+    return np.array([min(seconds(way, at) for way in kept) for at in range(len(family.optimum))])
 
 
 def our_seconds(groups):
