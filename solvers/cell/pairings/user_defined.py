@@ -182,7 +182,13 @@ def _copied_pairs(name: str, pairs: Any, cells: Cell) -> Reals:
     try:
         if cells.shape and isinstance(rows, list) and not cells.places_everyone:
             rows = [rows_of_users(name, each, cells) for each in rows]  # some may have fewer rows
-        return _copied_array(name, rows_of_users(name, rows, cells), shape, one_for_all=False)
+        padded = rows_of_users(name, rows, cells)
+        if cells.model and padded.ndim == len(shape) and padded.shape[-2] > cells.subchannels:
+            raise WrongAnswer(
+                f"{name} has {padded.shape[-2]} rows, but the cell takes {cells.subchannels}, of "
+                f"up to {cells.group_size} users each; set --group-size or --subchannels for more"
+            )
+        return _copied_array(name, padded, shape, one_for_all=False)
     except WrongAnswer as error:
         advice = "" if cells.model else advice_on_lone_user(cells.users, cells.group_size)
         raise WrongAnswer(f"{error}{advice}") from None

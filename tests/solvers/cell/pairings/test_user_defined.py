@@ -216,3 +216,10 @@ def test_under_a_model_a_set_leaves_out_whom_it_does_not_name():
     assert plan.served.tolist() == [True] * 4 + [False]
     placements = permutations([[0, 1], [2, 3], []])
     assert plan.value == approx(max(evaluate(cell, rows).value for rows in placements), rel=1e-4)
+
+
+@pytest.mark.parametrize("form", [list, np.array])
+def test_pairs_for_a_cell_of_one_large_group_are_answered_with_the_flag_to_set(form):
+    cell = draw_cells("macro", 6, 1, model=example("downlink"))[0]
+    with pytest.raises(ValueError, match=r"has 3 rows.* takes 1, .*--group-size"):
+        solve_cell(cell, pairing=lambda cell: form([(0, 1), (2, 3), (4, 5)]))
