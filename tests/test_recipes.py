@@ -3,12 +3,15 @@
 import math
 import sys
 from dataclasses import dataclass, replace
+from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 import pytest
 from pytest import approx
 
+from bench import cli
+from bench.command import BAD_INPUT, Command
 from problems import InnerProblem, draw_cells, objectives
 from problems.channels import CHANNELS
 from problems.channels.contract import Channel, Gains, Layout
@@ -166,3 +169,23 @@ def test_an_objective_that_is_no_sum_and_no_worst_case_is_refused(monkeypatch, s
     add_objective(monkeypatch, Median())
     with pytest.raises(Unsupported):
         solve_cell(draw_cells("paper", 4, 1, model=stated, objective="proportional-fair"))
+
+
+@pytest.mark.parametrize("flags", [[], ["--model", "examples/models/harvest.py:harvest"]])
+def test_a_new_command(monkeypatch, capsys, flags):
+    def add_arguments(parser):
+        parser.add_argument("--users", type=int)
+        parser.add_argument("--model")
+
+    def run(arguments):
+        cells = draw_cells("paper", arguments.users, 1, model=arguments.model, r_min=0)
+        print(solve_cell(cells[0], pairing="optimal").users_served)
+        return 0
+
+    command = Command("served", "Count the users.", "cnoma-bench served", add_arguments, run)
+    monkeypatch.setitem(cli.COMMANDS, "served", command)
+    monkeypatch.chdir(Path(__file__).parents[1])
+    assert cli.main(["served", "--users", "4", *flags]) == 0
+    assert capsys.readouterr().out == "4\n"
+    assert cli.main(["served", "--users", "-1", *flags]) == BAD_INPUT
+    assert "users" in capsys.readouterr().err
