@@ -3,13 +3,11 @@
 import math
 from functools import lru_cache
 
-import clarabel
 import numpy as np
 
 from problems.checks import Floats
 from solvers.subchannel.numerical.algebra import Sum
 from solvers.subchannel.numerical.axes import Axes
-from solvers.subchannel.numerical.convex import by_column, solve_conic
 from solvers.subchannel.numerical.levels import rounded
 from solvers.subchannel.numerical.programme import Programme
 
@@ -156,6 +154,11 @@ def _middle(normals: Floats, offsets: Floats, planes: Floats, heights: Floats) -
     It is a linear programme in the point and its depth. The cube's own faces count for less, so
     that a variable that must lie on one does not take the depth from the others.
     """
+    # Imported here, so that solvers that never come here do not depend on Clarabel's loading.
+    import clarabel
+
+    from solvers.subchannel.numerical.convex import by_column, solve_conic
+
     count = normals.shape[1]
     identity = np.eye(count)
     matrix = np.vstack([planes, -normals, -identity, identity])
