@@ -20,6 +20,11 @@ def array(values: ArrayLike, digits: int = 4) -> str:
     return f"[{', '.join(entries)}]"
 
 
+def counted(count: int, noun: str) -> str:
+    """Put a count before its noun, as in "1 cell" and "1,000 cells"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def duration(seconds: float) -> str:
     """Write a time with three digits, in the largest unit of which it has a whole one."""
     if math.isnan(seconds):

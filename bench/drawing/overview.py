@@ -144,7 +144,7 @@ def _gap_text(line: MethodLine, gapless: str, noun: str, with_unit: bool) -> str
         text += f" {line.objective.gap_unit}"
     if not line.without_gap:
         return text
-    lost = f"{gapless} in {line.without_gap:,} {noun}{'s' if line.without_gap > 1 else ''}"
+    lost = f"{gapless} in {numbers.counted(line.without_gap, noun)}"
     return lost if math.isnan(line.worst_gap) else f"{text}; {lost}"
 
 

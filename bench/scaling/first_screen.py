@@ -287,4 +287,4 @@ def _range_of_cells(counts: list[int]) -> str:
 
 
 def _cells(count: int) -> str:
-    return "1 cell" if count == 1 else f"{count:,} cells"
+    return numbers.counted(count, "cell")
